@@ -6,7 +6,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import hitting, scaling, stationary
-from mtmlib.analysis.metrics import number
+from mtmlib.study.analysis.metrics import number
 
 PARTS = {"hitting": hitting, "stationary": stationary, "scaling": scaling}
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from benchmarks.measuring import STUDIES, floor, problem_of, sampler_with
 from mtmlib.samplers import Chain
-from mtmlib.studies.base import Problem
-from mtmlib.studies.base.grid import iterations_at
+from mtmlib.study.experiments.base import Problem
+from mtmlib.study.experiments.base.grid import iterations_at
 
 CASES = {"bvs": "independent_snr4", "sbm": "k2_ch2", "scm": "snr10"}
 TRIALS = (1, 10, 100, 500, 5000)

@@ -6,11 +6,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from mtmlib.jit.random import index_below, skip, uniform
-from mtmlib.pipeline.config import load
+from mtmlib.backends.jit.random import index_below, skip, uniform
+from mtmlib.backends.streams import stream
 from mtmlib.samplers import MH, MTM, Sampler
-from mtmlib.streams import stream
-from mtmlib.studies.base import Problem
+from mtmlib.study.experiments.base import Problem
+from mtmlib.study.stages.config import load
 
 STUDIES = load({}).studies
 

@@ -11,10 +11,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mtmlib.samplers import MTM, Chain
-from mtmlib.studies.base import Setting
-from mtmlib.studies.bvs import SparseSignal
-from mtmlib.studies.sbm import PlantedPartition
-from mtmlib.studies.scm import Regions
+from mtmlib.study.experiments.base import Setting
+from mtmlib.study.experiments.bvs import SparseSignal
+from mtmlib.study.experiments.sbm import PlantedPartition
+from mtmlib.study.experiments.scm import Regions
 
 
 def _graph(p: int) -> PlantedPartition:

@@ -12,9 +12,9 @@ from scipy import stats
 from small_models import example
 
 from mtmlib.samplers import LBMH, MH, MTM, Chain
+from mtmlib.samplers.weights import WEIGHTS
 from mtmlib.theory import enumerate_space, transition_matrix
 from mtmlib.theory.frequencies import largest_surprise, visited_states
-from mtmlib.weights import WEIGHTS
 
 FALSE_ALARM = 1e-6
 BATCHES = 40

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from mtmlib.pipeline.config import overlay
 from mtmlib.project import ROOT
-from mtmlib.studies import NAMES
+from mtmlib.study.experiments import NAMES
+from mtmlib.study.stages.config import overlay
 
 TINY = yaml.safe_load((ROOT / "tests/workflow/tiny.yaml").read_text())
 TIMINGS = ["seconds", "setup_seconds", "T_H"]

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 from scipy import stats
 
-from mtmlib.streams import generator, stream, uniforms
+from mtmlib.backends.streams import generator, stream, uniforms
 
 
 def splitmix64(state, count):
@@ -49,7 +49,7 @@ def test_every_name_and_its_place_count():
 
 
 def test_a_stream_is_the_same_in_another_process():
-    code = "from mtmlib.streams import generator; print(generator(3, 'bvs', 7, None).random())"
+    code = "from mtmlib.backends.streams import generator; print(generator(3, 'bvs', 7, None).random())"
     printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": "9"})
     assert float(printed) == generator(3, "bvs", 7, None).random()
 

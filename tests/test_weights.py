@@ -8,7 +8,7 @@ from exactness import BALANCED, SAMPLERS, assert_exact
 from small_models import regression
 
 from mtmlib import LBMH, MTM, Chain, InputError
-from mtmlib.weights import WEIGHTS, find_weight
+from mtmlib.samplers.weights import WEIGHTS, find_weight
 
 FORMULAS = {
     "ord": lambda u: u,

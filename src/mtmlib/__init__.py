@@ -18,7 +18,7 @@ _HOMES = {
     "OrderModel": "mtmlib.models.dag",
     "SpatialClustering": "mtmlib.models.scm",
     "VariableSelection": "mtmlib.models.bvs",
-    "estimate_trials": "mtmlib.trials",
+    "estimate_trials": "mtmlib.samplers.trials",
     "check_model": "mtmlib.theory",
     "Model": "mtmlib.models.base",
     "Position": "mtmlib.models.base",

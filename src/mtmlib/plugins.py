@@ -1,8 +1,9 @@
-"""Find a user's own class or function from its import path, `module:name`."""
+"""Import a class or function when it is needed: a user's own, named as `module:name`, or a package's."""
 
 import importlib
 import importlib.util
 import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,3 +38,17 @@ def load(path: str) -> Any:
     if not hasattr(module, name):
         raise InputError(f"{source.name} defines no {name!r}.{did_you_mean(name, dir(module))}")
     return getattr(module, name)
+
+
+def lazy_exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """Return a package's `__getattr__`, which imports each name from its home module on first use.
+
+    NumPy, pandas and Numba take a second to import, and `mtm --help` should not wait for them.
+    """
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(homes[name]), name)
+
+    return find

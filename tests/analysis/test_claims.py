@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from mtmlib.analysis.claims import judge_claims
-from mtmlib.analysis.verdict import published
+from mtmlib.study.analysis.claims import judge_claims
+from mtmlib.study.analysis.verdict import published
 
 
 @pytest.fixture

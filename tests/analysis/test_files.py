@@ -3,11 +3,11 @@
 import pandas as pd
 import pytest
 
-from mtmlib.analysis.table_files import read_tables, write_tables
-from mtmlib.analysis.tables import Cell, Table
 from mtmlib.errors import InputError
-from mtmlib.io import frames
-from mtmlib.plots.report import Section, render
+from mtmlib.study import parquet as frames
+from mtmlib.study.analysis.table_files import read_tables, write_tables
+from mtmlib.study.analysis.tables import Cell, Table
+from mtmlib.study.plots.report import Section, render
 
 
 def test_a_users_text_stays_text(tmp_path):

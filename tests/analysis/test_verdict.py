@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from mtmlib.analysis.summary import estimate
-from mtmlib.analysis.verdict import mean_agrees, median_agrees
+from mtmlib.study.analysis.summary import estimate
+from mtmlib.study.analysis.verdict import mean_agrees, median_agrees
 
 
 def share(test, repeats=600):

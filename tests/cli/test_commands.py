@@ -10,7 +10,7 @@ import pytest
 from mtmlib import fit_regression, load_fit
 from mtmlib.cli import main
 from mtmlib.fit import report
-from mtmlib.sampler_names import SAMPLERS
+from mtmlib.samplers.registry import SAMPLERS
 
 DIABETES = "fit regression examples/diabetes.csv --response target"
 SHORT = "--iterations 200 --chains 2"

@@ -3,8 +3,9 @@
 import pytest
 from small_models import example
 
-from mtmlib import InputError, sampler_names
+from mtmlib import InputError
 from mtmlib.samplers import names
+from mtmlib.samplers import registry as sampler_names
 
 
 @pytest.mark.parametrize("name", sampler_names.SAMPLERS)

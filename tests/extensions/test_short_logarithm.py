@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtmlib.jit import OPTIONS, elementary, njit
+from mtmlib.backends.jit import OPTIONS, elementary, njit
 
 
 def test_log_near_one():

@@ -10,7 +10,7 @@ from exactness import assert_follows_kernel, assert_reaches_posterior
 from small_models import example, regression
 
 from mtmlib import LBMH, MH, MTM, Chain, VariableSelection
-from mtmlib.arrays import Arrays
+from mtmlib.backends.arrays import Arrays
 from mtmlib.models.bvs import design, swaps
 from mtmlib.samplers import names
 from mtmlib.theory import enumerate_space, transition_matrix

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from mtmlib import BlockModel, InputError, fit_network
-from mtmlib.fit import network, runner
-from mtmlib.fit.alignment import align
+from mtmlib.fit import runner
 from mtmlib.fit.draws import Draws
+from mtmlib.fit.network import problem as network
+from mtmlib.fit.network.alignment import align
 
 SHORT = {"iterations": 400, "chains": 2}
 CLIQUES = [*itertools.combinations("abcde", 2), *itertools.combinations("vwxy", 2), ("e", "v")]

@@ -4,7 +4,7 @@ import pytest
 
 from mtmlib import InputError, fit_regression
 from mtmlib.fit.regression import data
-from mtmlib.sampler_names import SAMPLERS, SWAPS
+from mtmlib.samplers.registry import SAMPLERS, SWAPS
 
 SHORT = {"iterations": 400, "chains": 2}
 

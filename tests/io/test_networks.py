@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mtmlib.errors import InputError
-from mtmlib.io.networks import network_from_frame, read_network
+from mtmlib.io.networks.reading import network_from_frame, read_network
 
 EDGES = [[0, 1], [0, 2], [1, 2]]
 GML = """graph [ directed 1  # a comment

@@ -8,8 +8,8 @@ import pytest
 from bed_reader import to_bed
 
 from mtmlib.errors import InputError
-from mtmlib.io import dosages
-from mtmlib.io.plink import plink_files, read_dosages, read_genotypes
+from mtmlib.io.genotypes import dosages
+from mtmlib.io.genotypes.plink import plink_files, read_dosages, read_genotypes
 
 NAN = np.nan
 COUNTS = np.array([[0, 1, 2, NAN, 0], [1, 1, NAN, NAN, 0], [2, 1, 1, NAN, 0], [0, 1, 0, NAN, 2]])
@@ -129,7 +129,7 @@ def test_listing_the_files_is_cheap():
     assert (
         plink_files("a.v1") == plink_files("a.v1.bed") == [Path(f"a.v1.{s}") for s in ["bed", "bim", "fam"]]
     )
-    check = "import sys, mtmlib.io.plink; assert 'pandas' not in sys.modules"
+    check = "import sys, mtmlib.io.genotypes.plink; assert 'pandas' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
 
 

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from mtmlib.errors import InputError
-from mtmlib.io import decoding, grid
-from mtmlib.io.tables import is_mostly_numeric, numeric_column, read_table
+from mtmlib.io import decoding
+from mtmlib.io.tables import grid
+from mtmlib.io.tables.reading import is_mostly_numeric, numeric_column, read_table
 
 CLEAN = "site,dose,y\nCafé,1.5,10\nB,NA,-2\nC,0.25,3000\n"
 TABLE = pd.DataFrame({"site": ["Café", "B", "C"], "dose": [1.5, np.nan, 0.25], "y": [10.0, -2, 3000]})

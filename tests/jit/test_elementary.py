@@ -5,8 +5,8 @@ import math
 import numba
 import numpy as np
 
-from mtmlib.jit import elementary, random
-from mtmlib.streams import stream, uniforms
+from mtmlib.backends.jit import elementary, random
+from mtmlib.backends.streams import stream, uniforms
 
 RNG = np.random.default_rng(0)
 

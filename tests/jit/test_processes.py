@@ -46,7 +46,7 @@ def test_processes_that_start_together_compile_once_and_an_edited_callee_compile
     assert sum("Loaded kernel" in printed for printed in outputs) == 2
     assert len({printed.splitlines()[-1] for printed in outputs}) == 1
 
-    with (package / "jit" / "elementary.py").open("a") as callee:
+    with (package / "backends" / "jit" / "elementary.py").open("a") as callee:
         callee.write("\n\n@inline\ndef circle(u):\n    return 0.0, 0.0\n")
     edited = output_of(start(A_SHORT_CHAIN, package, MTMLIB_CACHE=tmp_path / "cache"))
     assert edited.splitlines()[-1] == "[0. 0.]"
@@ -54,7 +54,7 @@ def test_processes_that_start_together_compile_once_and_an_edited_callee_compile
 
 def test_a_cache_that_cannot_be_written_is_a_warning(tmp_path):
     (tmp_path / "file").touch()
-    script = "from mtmlib.jit.cache import cache_root; assert cache_root().is_dir()"
+    script = "from mtmlib.backends.jit.cache import cache_root; assert cache_root().is_dir()"
     assert "Set MTMLIB_CACHE" in output_of(start(script, MTMLIB_CACHE=tmp_path / "file" / "cache"))
 
 

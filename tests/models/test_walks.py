@@ -8,7 +8,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from small_models import ENUMERABLE, LARGER, example
 
-from mtmlib.jit.cache import compiled
+from mtmlib.backends.jit.cache import compiled
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import Target
 

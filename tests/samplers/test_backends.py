@@ -7,7 +7,7 @@ from small_models import ENUMERABLE, LARGER, example
 
 from mtmlib import LBMH, MH, MTM, Chain
 from mtmlib.models.base import Target
-from mtmlib.weights import WEIGHTS
+from mtmlib.samplers.weights import WEIGHTS
 
 
 def both(name, sampler, iterations, **options):

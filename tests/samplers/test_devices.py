@@ -11,9 +11,9 @@ from scipy.special import gammaln
 from small_models import CONTINUOUS, ENUMERABLE, example
 
 from mtmlib import LBMH, MH, MTM, Chain, InputError
-from mtmlib.arrays import Arrays, gpu
-from mtmlib.samplers.backends import GPU_BATCH
-from mtmlib.weights import WEIGHTS
+from mtmlib.backends.arrays import Arrays, gpu
+from mtmlib.backends.choice import GPU_BATCH
+from mtmlib.samplers.weights import WEIGHTS
 
 DEVICE, CPU = strict.Device("device1"), strict.Device("CPU_DEVICE")
 CASES = [

@@ -9,7 +9,7 @@ from scipy import stats
 from small_models import ENUMERABLE, example
 
 from mtmlib import LBMH, MH, MTM, Chain
-from mtmlib.weights import WEIGHTS
+from mtmlib.samplers.weights import WEIGHTS
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS, ids=repr)

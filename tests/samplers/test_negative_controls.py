@@ -10,8 +10,8 @@ import pytest
 from exactness import assert_follows_kernel, assert_reaches_posterior, kernel_of, run, space_of
 
 from mtmlib import MTM
-from mtmlib.jit import kernel
-from mtmlib.jit.random import skip, uniform
+from mtmlib.backends.jit import kernel
+from mtmlib.backends.jit.random import skip, uniform
 from mtmlib.models.kernel import apply, draw, log_proposals, log_ratio, undo
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, SELECT

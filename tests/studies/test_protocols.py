@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from mtmlib.errors import InputError
-from mtmlib.studies.base.regression import standardised_design
-from mtmlib.studies.bvs import SIGNALS, SparseSignal
-from mtmlib.studies.dag import Expressions
-from mtmlib.studies.gwas import Genotypes
-from mtmlib.studies.sbm import PlantedPartition
-from mtmlib.studies.scm import Regions
+from mtmlib.study.experiments.base.regression import standardised_design
+from mtmlib.study.experiments.bvs import SIGNALS, SparseSignal
+from mtmlib.study.experiments.dag import Expressions
+from mtmlib.study.experiments.gwas import Genotypes
+from mtmlib.study.experiments.sbm import PlantedPartition
+from mtmlib.study.experiments.scm import Regions
 
 
 def test_designs_correlate_within_blocks_only():

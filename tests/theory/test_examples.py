@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mtmlib import InputError
-from mtmlib.plots.theory import figures
+from mtmlib.study.plots.theory import figures
 from mtmlib.theory import examples
 
 

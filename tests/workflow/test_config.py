@@ -7,8 +7,8 @@ from bed_reader import to_bed
 from projects import Project, only
 
 from mtmlib.errors import InputError
-from mtmlib.pipeline.config import load
 from mtmlib.project import ROOT
+from mtmlib.study.stages.config import load
 
 
 def bvs(**block):

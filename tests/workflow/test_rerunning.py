@@ -38,7 +38,7 @@ def test_nothing_or_a_comment_or_a_date(project):
 
 
 def test_plotting_code(project):
-    edit(project / "src/mtmlib/plots/style.py")
+    edit(project / "src/mtmlib/study/plots/style.py")
     assert project.pending() == {f"results/{study}/figures" for study in STUDIES} | REPORT
 
 

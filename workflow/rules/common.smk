@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from snakemake.settings.types import DeploymentMethod
 
 from mtmlib.errors import InputError
-from mtmlib.pipeline import workspace
-from mtmlib.pipeline.dependencies import code_digest
-from mtmlib.pipeline.plan import CHAINS, DATA, TRIALS, Plan
-from mtmlib.studies import NAMES as STUDIES
+from mtmlib.study.stages import workspace
+from mtmlib.study.stages.dependencies import code_digest
+from mtmlib.study.stages.plan import CHAINS, DATA, TRIALS, Plan
+from mtmlib.study.experiments import NAMES as STUDIES
 
 
 @contextmanager

@@ -1,6 +1,6 @@
-from mtmlib.pipeline.chains import run_chains
-from mtmlib.pipeline.job import logged
-from mtmlib.pipeline.task import Task
+from mtmlib.study.stages.chains import run_chains
+from mtmlib.study.stages.job import logged
+from mtmlib.study.stages.task import Task
 
 with logged(snakemake.log[0]):
     run_chains(

@@ -1,6 +1,6 @@
-from mtmlib.pipeline.compile import compile_kernels
-from mtmlib.pipeline.job import logged
-from mtmlib.pipeline.task import Task
+from mtmlib.study.stages.compile import compile_kernels
+from mtmlib.study.stages.job import logged
+from mtmlib.study.stages.task import Task
 
 with logged(snakemake.log[0]):
     compile_kernels(Task.read(snakemake.params.task))

@@ -1,6 +1,6 @@
-from mtmlib.pipeline.aggregate import export
-from mtmlib.pipeline.job import logged
-from mtmlib.pipeline.task import Task
+from mtmlib.study.stages.aggregate import export
+from mtmlib.study.stages.job import logged
+from mtmlib.study.stages.task import Task
 
 with logged(snakemake.log[0]):
     export(Task.read(snakemake.params.task), snakemake.input, snakemake.output[0])

@@ -1,6 +1,6 @@
-from mtmlib.pipeline.job import logged
-from mtmlib.pipeline.simulate import simulate
-from mtmlib.pipeline.task import Task
+from mtmlib.study.stages.job import logged
+from mtmlib.study.stages.simulate import simulate
+from mtmlib.study.stages.task import Task
 
 with logged(snakemake.log[0]):
     simulate(Task.read(snakemake.params.task), snakemake.output[0])

@@ -1,6 +1,6 @@
-from mtmlib.pipeline.job import logged
-from mtmlib.pipeline.task import Task
-from mtmlib.pipeline.trials import estimate
+from mtmlib.study.stages.job import logged
+from mtmlib.study.stages.task import Task
+from mtmlib.study.stages.trials import estimate
 
 with logged(snakemake.log[0]):
     estimate(Task.read(snakemake.params.task), snakemake.input[0], snakemake.output[0])

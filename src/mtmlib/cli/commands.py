@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option, Typer, echo
 import mtmlib
 from mtmlib.errors import InputError
 from mtmlib.project import ROOT
-from mtmlib.sampler_names import SAMPLERS, SWAPS
+from mtmlib.samplers.registry import SAMPLERS, SWAPS
 
 # Plain help: Rich's takes longer to import than all the rest.
 _STYLE: dict[str, Any] = {

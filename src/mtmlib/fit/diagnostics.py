@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from arviz_stats.base import array_stats
 
-from mtmlib.analysis.diagnostics import effective_size
 from mtmlib.fit.draws import Floats
+from mtmlib.samplers.effective_size import effective_size
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

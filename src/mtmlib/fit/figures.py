@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
-from mtmlib.fit.coordinates import Plane
 from mtmlib.fit.draws import Floats
+from mtmlib.fit.spatial.coordinates import Plane
 
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a user's $...$ is text

@@ -6,11 +6,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from mtmlib import sampler_names
+from mtmlib.backends.choice import BACKENDS
 from mtmlib.errors import InputError, did_you_mean
-from mtmlib.samplers.backends import BACKENDS
+from mtmlib.samplers import registry as sampler_names
 from mtmlib.samplers.mtm import MOST_TRIALS
-from mtmlib.weights import find_weight
+from mtmlib.samplers.weights import find_weight
 
 log = logging.getLogger(__name__)
 

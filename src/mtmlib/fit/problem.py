@@ -9,7 +9,7 @@ import pandas as pd
 from mtmlib.fit.draws import Draws, Floats
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.names import default_for
-from mtmlib.trials import estimate_trials
+from mtmlib.samplers.trials import estimate_trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

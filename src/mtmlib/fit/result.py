@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import open_archive, write_archive
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import printable
-from mtmlib.fit.prediction import predict
-from mtmlib.streams import generator
 
 DRAWS = "draws.npz"
 _VARIABLES = {
@@ -47,6 +46,8 @@ class Fit:
         """Return a regression's posterior mean response for each row of a table, or sample of a .bed."""
         if self.summary["model"] != "regression":
             raise InputError(f"Only a regression predicts, and this is a {self.summary['model']} fit.")
+        from mtmlib.fit.regression.prediction import predict
+
         return predict(self.tables, data, phenotypes)
 
     def to_arviz(self) -> Any:

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.arrays import gpu
+from mtmlib.backends.arrays import gpu
+from mtmlib.backends.choice import resolve
+from mtmlib.backends.streams import generator, stream
 from mtmlib.errors import InputError
 from mtmlib.fit.diagnostics import Check, check
 from mtmlib.fit.draws import Draws, Floats, pack
@@ -23,11 +25,10 @@ from mtmlib.fit.options import Options
 from mtmlib.fit.problem import Costs, Problem
 from mtmlib.fit.threads import threads
 from mtmlib.models.base import State
-from mtmlib.sampler_names import SWAPS, takes_trials
-from mtmlib.samplers import Chain, names
-from mtmlib.samplers.backends import resolve
-from mtmlib.streams import generator, stream
-from mtmlib.weights import find_weight
+from mtmlib.samplers import names
+from mtmlib.samplers.chain import Chain
+from mtmlib.samplers.registry import SWAPS, takes_trials
+from mtmlib.samplers.weights import find_weight
 
 BUDGET = 14e9
 """The most work, as in `Costs`, for a chain of no set length. Mere precision is worth a third of it."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.jit import Operation
-from mtmlib.jit.random import Stream, index_below, uniform
+from mtmlib.backends.jit import Operation
+from mtmlib.backends.jit.random import Stream, index_below, uniform
 
 
 @Operation

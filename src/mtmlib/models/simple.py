@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State
 

@@ -1,12 +1,16 @@
 """The samplers, one file an algorithm, and the chain that runs any of them on any model."""
 
-from mtmlib.samplers.adaptive import AdaptiveMTM
-from mtmlib.samplers.base import Sampler
-from mtmlib.samplers.chain import Chain
-from mtmlib.samplers.lbmh import LBMH
-from mtmlib.samplers.mh import MH
-from mtmlib.samplers.mtit import ImportanceTempering
-from mtmlib.samplers.mtm import MTM
-from mtmlib.samplers.tempering import ParallelTempering
+from mtmlib.plugins import lazy_exports
 
-__all__ = ["LBMH", "MH", "MTM", "AdaptiveMTM", "Chain", "ImportanceTempering", "ParallelTempering", "Sampler"]
+_HOMES = {
+    "AdaptiveMTM": "mtmlib.samplers.adaptive",
+    "Chain": "mtmlib.samplers.chain",
+    "ImportanceTempering": "mtmlib.samplers.mtit",
+    "LBMH": "mtmlib.samplers.lbmh",
+    "MH": "mtmlib.samplers.mh",
+    "MTM": "mtmlib.samplers.mtm",
+    "ParallelTempering": "mtmlib.samplers.tempering",
+    "Sampler": "mtmlib.samplers.base",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_exports(__name__, _HOMES)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtmlib import streams
+from mtmlib.backends import streams
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.base import Engine, Memory, Sampler, Stretch
 from mtmlib.samplers.engines import Launcher
 from mtmlib.samplers.mtm import MOST_TRIALS, MTM
 from mtmlib.samplers.settings import check_count
-from mtmlib.weights import find_balanced_weight
+from mtmlib.samplers.weights import find_balanced_weight
 
 _STAGES = 8
 _LARGEST_FACTOR = 4

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.jit import Operation
-from mtmlib.jit.random import Stream
+from mtmlib.backends.jit import Operation
+from mtmlib.backends.jit.random import Stream
 from mtmlib.models.base import Model, Position, State
 from mtmlib.samplers.numbers import Numbers
-from mtmlib.weights import CUSTOM, find_weight
+from mtmlib.samplers.weights import CUSTOM, find_weight
 
 if TYPE_CHECKING:
     from mtmlib.samplers.engines import Launcher

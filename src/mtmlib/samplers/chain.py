@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.arrays import Arrays
+from mtmlib.backends.arrays import Arrays
+from mtmlib.backends.streams import stream
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, State, Target
 from mtmlib.samplers.base import ACCEPTED, JUMP, REWEIGH, Memory, Sampler
 from mtmlib.samplers.engines import Launcher
 from mtmlib.samplers.toggles import Toggles
-from mtmlib.streams import stream
 
 _STRETCH_SECONDS = 0.2  # compiled code cannot be interrupted, so it returns to Python about this often
 _ROUNDING = 1e-6  # log posteriors this close are a tie, which the earlier state wins on every backend

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.arrays import Array
+from mtmlib.backends.arrays import Array
 from mtmlib.models.base import Position
-from mtmlib.weights import Weight
+from mtmlib.samplers.weights import Weight
 
 _LOWEST = -1e300  # stands in for the largest log weight of a batch that is all out of the support
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.arrays import HOST, Array, Arrays, gpu
-from mtmlib.jit.cache import compiled
-from mtmlib.jit.random import skip
+from mtmlib.backends.arrays import HOST, Array, Arrays, gpu
+from mtmlib.backends.choice import resolve
+from mtmlib.backends.jit.cache import compiled
+from mtmlib.backends.jit.random import skip
 from mtmlib.models.base import Model, Position, State, Target
 from mtmlib.models.kernel import fingerprint, initialise, reached
-from mtmlib.samplers.backends import resolve
 from mtmlib.samplers.base import ACCEPTED, STAY, Memory, StepSampler, Stretch, log_weight, step
 from mtmlib.samplers.numbers import Numbers, stride
 

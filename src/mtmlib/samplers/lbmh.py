@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtmlib.backends.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit.random import Stream, uniform
 from mtmlib.errors import InputError
-from mtmlib.jit import elementary, inline, kernel, record
-from mtmlib.jit.random import Stream, uniform
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, is_plain, list_neighbours, log_proposals, log_ratio, sweep, undo
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
 from mtmlib.samplers.choice import Batch, Choice
 from mtmlib.samplers.numbers import ACCEPT, SELECT, Numbers
 from mtmlib.samplers.weighing import apply_log_h, exponentiate, pick, score, total_of
-from mtmlib.weights import find_balanced_weight
+from mtmlib.samplers.weights import find_balanced_weight
 
 _SHEET = np.dtype([("count", "i8"), ("total", "f8"), ("log_total", "f8")], align=True)
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline
-from mtmlib.jit.random import Stream, skip, uniform
+from mtmlib.backends.jit import elementary, inline
+from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, draw, log_proposals, log_ratio
 from mtmlib.samplers.base import STAY, Step, StepSampler, step

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtmlib.backends.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.errors import InputError
-from mtmlib.jit import elementary, inline, kernel, record
-from mtmlib.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position, State
 from mtmlib.models.kernel import apply, log_proposals, log_ratio, reverse
 from mtmlib.samplers import tables
@@ -28,7 +28,7 @@ from mtmlib.samplers.mtm import MOST_TRIALS
 from mtmlib.samplers.numbers import DRAWS, SELECT, Numbers, stride
 from mtmlib.samplers.settings import check_count
 from mtmlib.samplers.weighing import log_add, log_argument, log_h, pick, total_of
-from mtmlib.weights import find_balanced_weight
+from mtmlib.samplers.weights import find_balanced_weight
 
 _NAME = "Importance tempering"
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.arrays import Array
-from mtmlib.jit import elementary, inline
-from mtmlib.jit.random import Stream, skip, uniform
+from mtmlib.backends.arrays import Array
+from mtmlib.backends.jit import elementary, inline
+from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, log_proposals, log_ratio, undo
 from mtmlib.samplers import tables
@@ -25,7 +25,7 @@ from mtmlib.samplers.choice import Batch, Choice, log_of
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, SELECT, Numbers
 from mtmlib.samplers.settings import check_count
 from mtmlib.samplers.weighing import log_argument, log_h, pick
-from mtmlib.weights import ORD, find_weight
+from mtmlib.samplers.weights import ORD, find_weight
 
 MOST_TRIALS = 10**7
 _PROBE = 16  # references to try before the rest, when the rest would cost far more

@@ -1,8 +1,8 @@
 """Build a sampler from its name."""
 
-from mtmlib import sampler_names
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model
+from mtmlib.samplers import registry as sampler_names
 from mtmlib.samplers.adaptive import AdaptiveMTM
 from mtmlib.samplers.base import Sampler
 from mtmlib.samplers.lbmh import LBMH

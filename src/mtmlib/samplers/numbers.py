@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mtmlib.arrays import Array, Arrays
+from mtmlib.backends.arrays import Array, Arrays
+from mtmlib.backends.streams import uniforms
 from mtmlib.models.base import Model
-from mtmlib.streams import uniforms
 
 ACCEPT, SELECT, DRAWS = range(3)
 """An iteration's first number decides acceptance, its second picks a trial, and the rest become moves."""

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import inline, kernel, record
-from mtmlib.jit.random import Stream
+from mtmlib.backends.jit import inline, kernel, record
+from mtmlib.backends.jit.random import Stream
 from mtmlib.models.base import Model
 from mtmlib.models.kernel import draw, is_plain, sweep
 from mtmlib.samplers.weighing import apply_log_h, exponentiate, look_up, scale, score, total_of
-from mtmlib.weights import Weight
+from mtmlib.samplers.weights import Weight
 
 _SHEET = np.dtype([("ready", "i8"), ("spent", "i8"), ("shift", "f8")], align=True)
 _FAINT = 1e-200

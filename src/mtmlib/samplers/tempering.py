@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtmlib import streams
+from mtmlib.backends import streams
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.base import ACCEPTED, JUMP, Engine, Memory, Sampler, Stretch
 from mtmlib.samplers.engines import Launcher

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline, kernel, summing
+from mtmlib.backends.jit import elementary, inline, kernel, summing
 from mtmlib.models.kernel import is_plain, log_proposals, log_ratios
-from mtmlib.weights import BARKER, MAX, MIN, ORD, SQRT
+from mtmlib.samplers.weights import BARKER, MAX, MIN, ORD, SQRT
 
 _BLOCK = 64
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom
 
+from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position
-from mtmlib.samplers import MTM, Chain, Sampler
-from mtmlib.streams import generator
+from mtmlib.samplers.base import Sampler
+from mtmlib.samplers.chain import Chain
+from mtmlib.samplers.mtm import MTM
 from mtmlib.theory.frequencies import largest_surprise, visited_states
 from mtmlib.theory.kernels import require_reversible, transition_matrix
 from mtmlib.theory.space import OUTSIDE, Space, enumerate_space

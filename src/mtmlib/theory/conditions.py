@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtmlib.errors import InputError
+from mtmlib.samplers.weights import find_balanced_weight
 from mtmlib.theory.space import Space
-from mtmlib.weights import find_balanced_weight
 
 _ROUNDING = 1e-9  # exponents closer than this are equal
 

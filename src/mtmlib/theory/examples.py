@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandas import DataFrame
 
+from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
 from mtmlib.models.bvs import VariableSelection
 from mtmlib.models.sbm import BlockModel
 from mtmlib.models.simple import SimpleModel, Values
-from mtmlib.samplers import MTM
-from mtmlib.streams import generator
+from mtmlib.samplers.mtm import MTM
+from mtmlib.samplers.weights import find_weight
 from mtmlib.theory.conditions import theorem_constants
 from mtmlib.theory.kernels import picked_and_accepted, sums_of_draws, transition_matrix
 from mtmlib.theory.mixing import mixing_time, spectral_gap
 from mtmlib.theory.paths import PathEnsemble
 from mtmlib.theory.space import Space, enumerate_space
-from mtmlib.weights import find_weight
 
 CAPTIONS = {
     "cube": "The example of appendix A.5: π(x) ∝ exp(−Hamming distance to (1,1,0)) on {0,1}³. The map g "

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import binom
 
 from mtmlib.errors import InputError
-from mtmlib.samplers import Chain
+from mtmlib.samplers.chain import Chain
 from mtmlib.theory.space import OUTSIDE, Floats, Integers, Space
 
 

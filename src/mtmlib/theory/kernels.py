@@ -12,9 +12,12 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from mtmlib.errors import InputError
-from mtmlib.samplers import LBMH, MH, MTM, Sampler
+from mtmlib.samplers.base import Sampler
+from mtmlib.samplers.lbmh import LBMH
+from mtmlib.samplers.mh import MH
+from mtmlib.samplers.mtm import MTM
+from mtmlib.samplers.weights import Weight, find_weight
 from mtmlib.theory.space import OUTSIDE, Floats, Integers, Space
-from mtmlib.weights import Weight, find_weight
 
 MOST_TERMS = 2 * 10**7
 """The most multisets of trials, each counted once for every move, over all states."""

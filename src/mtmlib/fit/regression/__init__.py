@@ -6,12 +6,12 @@ from numbers import Real
 from typing import Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.frames import name_list
 from mtmlib.fit.options import whole_number
 from mtmlib.fit.pipeline import run_fit
 from mtmlib.fit.regression.data import read_data
 from mtmlib.fit.regression.problem import Regression
 from mtmlib.fit.result import Fit
+from mtmlib.io.tables.table import name_list
 
 LARGEST_MODEL = 1000
 

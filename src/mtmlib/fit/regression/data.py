@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.errors import InputError
-from mtmlib.fit import frames
 from mtmlib.fit.draws import Floats
-from mtmlib.fit.frames import Table
-from mtmlib.io.dosages import MAX_GENOTYPES
+from mtmlib.io.genotypes.dosages import MAX_GENOTYPES
+from mtmlib.io.genotypes.plink import is_plink, plink_files, read_genotypes
+from mtmlib.io.genotypes.variants import count_variants
 from mtmlib.io.labels import warn_of_lookalikes
-from mtmlib.io.numbers import examples
-from mtmlib.io.plink import is_plink, plink_files, read_genotypes
-from mtmlib.io.variants import count_variants
+from mtmlib.io.tables import table as frames
+from mtmlib.io.tables.numbers import examples
+from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
 

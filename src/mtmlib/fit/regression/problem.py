@@ -10,13 +10,13 @@ from scipy.sparse import csc_array
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import digest
 from mtmlib.fit.draws import Draws, Floats
-from mtmlib.fit.frames import standardise
 from mtmlib.fit.messages import counted
 from mtmlib.fit.problem import Costs, Estimates, Problem, affordable_draws
 from mtmlib.fit.regression.averages import average, find_copies
 from mtmlib.fit.regression.credible_sets import credible_sets
 from mtmlib.fit.regression.data import Data
-from mtmlib.io.numbers import examples, list_columns
+from mtmlib.io.tables.numbers import examples, list_columns
+from mtmlib.io.tables.table import standardise
 from mtmlib.models.base import State
 from mtmlib.models.bvs import VariableSelection
 

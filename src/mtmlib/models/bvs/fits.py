@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline, kernel, record, summing
+from mtmlib.backends.jit import elementary, inline, kernel, record, summing
 from mtmlib.models.base import State
 from mtmlib.models.bvs.design import MAX_INFLATION, Factor
 

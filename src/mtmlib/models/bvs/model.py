@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.streams import hash_keys
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State, Target, vector
 from mtmlib.models.bvs.design import MAX_INFLATION, Design
-from mtmlib.streams import hash_keys
 
 
 class VariableSelection(Model):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import inline, kernel, record
+from mtmlib.backends.jit import inline, kernel, record
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.fits import SCRATCH, Fits, slot_of

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
 from mtmlib.models.base import State, Target
 from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.model import Selection, VariableSelection

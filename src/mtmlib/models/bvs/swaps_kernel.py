@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline, kernel
-from mtmlib.jit.random import Stream, uniform
+from mtmlib.backends.jit import elementary, inline, kernel
+from mtmlib.backends.jit.random import Stream, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting

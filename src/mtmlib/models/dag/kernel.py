@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import inline, kernel, record
-from mtmlib.jit.random import mix
+from mtmlib.backends.jit import inline, kernel, record
+from mtmlib.backends.jit.random import mix
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 

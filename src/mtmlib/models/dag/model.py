@@ -11,10 +11,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.streams import hash_keys, mix
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State, Target, finite, vector
-from mtmlib.streams import hash_keys, mix
 
 
 class Plan(NamedTuple):

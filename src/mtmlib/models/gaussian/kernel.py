@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline, record
-from mtmlib.jit.random import Stream, mix, uniform
+from mtmlib.backends.jit import elementary, inline, record
+from mtmlib.backends.jit.random import Stream, mix, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 

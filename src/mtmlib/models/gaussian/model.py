@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.streams import mix
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State, Target, vector
-from mtmlib.streams import mix
 
 
 class Gaussian(Model):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from mtmlib.jit import elementary, inline, kernel, record
-from mtmlib.jit.random import mix
+from mtmlib.backends.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit.random import mix
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.sbm import outlook

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaln, gammaln
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.streams import hash_keys, mix
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State, Target, vector
-from mtmlib.streams import hash_keys, mix
 
 
 class BlockModel(Model):

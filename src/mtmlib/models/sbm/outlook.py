@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit import elementary, inline, kernel, record
 
 _PAIR = np.dtype([("edges", "i8"), ("gaps", "i8"), ("log_gaps", "f8"), ("rest", "f8")], align=True)
 _LEFT, _JOINED, _CROSSED = range(3)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State, Target
 

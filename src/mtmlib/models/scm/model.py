@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from mtmlib.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.streams import hash_keys
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State, Target, finite, vector
 from mtmlib.models.scm.tree import Tree
-from mtmlib.streams import hash_keys
 
 
 class SpatialClustering(Model):

@@ -1,0 +1,76 @@
+"""The array library that the array backend computes with: NumPy on the host, or CuPy on a GPU."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtmlib.errors import InputError
+
+Floats = NDArray[np.float64]
+Array = Any
+"""An array of whichever library is in use. Code keeps to the array API standard."""
+
+
+def _host_log_gamma(values: Array) -> Array:
+    from scipy.special import gammaln
+
+    return gammaln(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """An array API namespace, its device, and the two things that the standard leaves out."""
+
+    xp: Any
+    device: Any
+    log_gamma: Callable[[Array], Array]
+    download: Callable[[Array], NDArray[Any]]
+
+    def upload(self, values: Any) -> Array:
+        return self.xp.asarray(values, device=self.device)
+
+    def together(self, *parts: Callable[[], Array]) -> Sequence[Callable[[], NDArray[Any]]]:
+        """Make the vectors that `parts` compute available on the host, for at most one transfer.
+
+        A transfer stalls a GPU, so there all parts are computed now, needed or not, and travel as one.
+        On the host a part is computed only if it is asked for.
+        """
+        if self is HOST:
+            return parts
+        vectors = [part() for part in parts]
+        joined = self.download(self.xp.concat(vectors))
+        ends = np.cumsum([vector.shape[0] for vector in vectors])
+        return [partial(np.asarray, piece) for piece in np.split(joined, ends[:-1])]
+
+
+HOST = Arrays(np, "cpu", _host_log_gamma, np.asarray)
+
+
+@cache
+def gpu() -> Arrays:
+    """Return CuPy on the current GPU, once a trial computation has shown that it works."""
+    try:
+        import cupy
+        from array_api_compat import cupy as xp
+        from cupyx.scipy.special import gammaln
+
+        float((cupy.arange(4.0) + 1).sum())
+    except ImportError as error:
+        raise InputError(
+            f"The cupy backend needs CuPy, which did not load ({_first_line(error.__cause__ or error)}). "
+            "Install it with pip install '.[gpu]', or use backend auto or numba."
+        ) from error
+    except Exception as error:  # a missing driver, device or compiler each has its own class
+        raise InputError(
+            f"The cupy backend found no working GPU ({_first_line(error)}). "
+            "Run on a machine with a CUDA driver and a GPU, or use backend auto or numba."
+        ) from error
+    return Arrays(xp, cupy.cuda.Device(), gammaln, cupy.asnumpy)
+
+
+def _first_line(error: BaseException) -> str:
+    return next((line for line in str(error).splitlines() if line.strip(" =")), type(error).__name__)

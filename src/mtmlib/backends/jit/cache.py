@@ -1,0 +1,88 @@
+"""Compiled kernels on disk, safe for many processes and kinds of processor on one file system.
+
+Numba's own cache misses edits to a callee in another file, and two writers can mix up its index. So
+each kernel has a folder named after all of its source and the processor, and a lock: one process
+compiles, and the others wait and load.
+"""
+
+import atexit
+import hashlib
+import logging
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from filelock import FileLock
+from numba.core.registry import cpu_target
+
+from mtmlib.backends.jit import OPTIONS, njit
+from mtmlib.backends.sources import digest, source_files
+
+logger = logging.getLogger(__name__)
+_loaded: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_loading = threading.Lock()
+
+
+def compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """Return `function` compiled for arguments like these. The classes of the named tuples name it."""
+    classes = tuple(type(argument) for argument in arguments if isinstance(argument, tuple))
+    with _loading:
+        if (function, classes) not in _loaded:
+            folder = _folder(function, classes)
+            signature = tuple(numba.typeof(argument) for argument in arguments)
+            with FileLock(folder / "lock"):
+                _loaded[function, classes] = _load(function, signature, folder)
+        return _loaded[function, classes]
+
+
+@cache
+def cache_root() -> Path:
+    """$MTMLIB_CACHE, or the user's cache folder, or a temporary one if that cannot be written."""
+    root = Path(os.environ.get("MTMLIB_CACHE") or platformdirs.user_cache_path("mtmlib"))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError as error:
+        logger.warning(
+            "Cannot keep compiled kernels in %s (%s). Set MTMLIB_CACHE to a folder that you can write to.",
+            root,
+            error.strerror,
+        )
+        root = Path(tempfile.mkdtemp(prefix="mtmlib-"))
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+    return root
+
+
+def _folder(function: Callable[..., Any], classes: tuple[type, ...]) -> Path:
+    # A class from outside the package, such as a user's sampler, counts with its own file.
+    own = (Path(getattr(sys.modules.get(cls.__module__), "__file__", None) or "") for cls in classes)
+    files = source_files(part.__module__ for part in (function, *classes))
+    source = digest(files + [path for path in own if path.is_file() and path not in files])
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    platform = hashlib.sha256(repr((processor, numba.__version__, sys.version)).encode()).hexdigest()[:8]
+    folder = cache_root() / "-".join([*(cls.__name__ for cls in classes), source, platform])
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
+def _load(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path) -> Callable[..., Any]:
+    # Numba reads its cache folder from this global, once, when it wraps a function.
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        dispatcher = njit(**OPTIONS, nogil=True, cache=True, no_cfunc_wrapper=True)(function)
+    finally:
+        config.CACHE_DIR = usual
+    entry_point = dispatcher.compile(signature)
+    logger.info("%s kernel %s.", "Loaded" if dispatcher.stats.cache_hits else "Compiled", folder.name)
+    # The entry point skips the dispatcher's check of types, which takes longer than a short chain.
+    # That is safe because a class's fields always have the same types; a test holds them to it.
+    return entry_point

@@ -1,0 +1,1 @@
+from mtmlib.fit.dag.problem import fit_dag

@@ -1,0 +1,1 @@
+from mtmlib.fit.network.problem import fit_network

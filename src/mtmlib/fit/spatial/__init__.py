@@ -1,0 +1,1 @@
+from mtmlib.fit.spatial.problem import fit_spatial

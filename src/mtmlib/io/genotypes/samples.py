@@ -1,0 +1,209 @@
+"""Match the samples of a PLINK .fam file to their phenotypes, by ID."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mtmlib.errors import InputError
+from mtmlib.io.decoding import file_kind
+from mtmlib.io.genotypes.plink_text import read_fields
+from mtmlib.io.tables.layout import split_header
+from mtmlib.io.tables.numbers import examples, is_word
+from mtmlib.io.tables.reading import (
+    as_text,
+    is_categorical,
+    numeric_column,
+    read_cells,
+    read_table,
+    require_column,
+    table_from_cells,
+)
+
+log = logging.getLogger(__name__)
+
+MISSING_CODE = -9
+# In order of preference.
+ID_HEADERS = {
+    "fid": ("fid", "#fid", "family_id", "familyid", "family id", "famid"),
+    "iid": (
+        *("iid", "#iid", "individual_id", "sample_id", "sampleid", "sample.id", "sample id"),
+        *("id", "#id", "sample", "individual"),
+    ),
+}
+ALL_ID_HEADERS = ID_HEADERS["fid"] + ID_HEADERS["iid"]
+
+
+def read_fam(path: Path) -> pd.DataFrame:
+    return read_fields(path, ["fid", "iid", "father", "mother", "sex", "phenotype"])
+
+
+def select_samples(
+    fam: pd.DataFrame,
+    fam_path: Path,
+    phenotypes: str | Path | pd.DataFrame | None,
+    response: str | None,
+    covariates: Sequence[str],
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """Return the rows of the .fam that have complete data, with their response and covariates."""
+    source: str | Path
+    if phenotypes is None:
+        if response is not None or covariates:
+            raise InputError(
+                f"{fam_path} has no column names, so {response or covariates[0]!r} cannot be found. "
+                "Give a phenotype table, or name no column to use the phenotype in the .fam."
+            )
+        source, table, response = fam_path, fam, "phenotype"
+        rows = np.arange(len(fam))
+        log.info(f"{fam_path}: took the phenotype from column 6.")
+    else:
+        source, rows, table = _matched_rows(fam, fam_path, phenotypes)
+        response = response or _only_column(table, covariates, source)
+    if response in covariates:
+        raise InputError(f"{response!r} is the response, so remove it from the covariates.")
+
+    values = _numbers(table, response, source)
+    if set(np.unique(values[~np.isnan(values)])) == {0, 1, 2}:
+        if phenotypes is None:  # the format says so; in a table, 0, 1 and 2 may as well be counts
+            log.warning(f"{source}: read 1 as control, 2 as case and 0 as missing, as PLINK does.")
+            values[values == 0] = np.nan
+        else:
+            log.warning(f"{source}: {response!r} is 0, 1 or 2. If 0 means missing, as in PLINK, write NA.")
+    adjusters = pd.DataFrame(
+        {name: _covariate(table, name, source) for name in covariates}, index=range(len(table))
+    )
+    kept = _complete(values, adjusters, response, source)
+    return rows[kept], values[kept], adjusters[kept].reset_index(drop=True)
+
+
+def match_covariates(
+    fam: pd.DataFrame, fam_path: Path, phenotypes: str | Path | pd.DataFrame, names: Sequence[str]
+) -> pd.DataFrame:
+    source, rows, table = _matched_rows(fam, fam_path, phenotypes)
+    return pd.DataFrame({name: _covariate(table, name, source) for name in names}, rows).reindex(fam.index)
+
+
+def _matched_rows(
+    fam: pd.DataFrame, fam_path: Path, phenotypes: str | Path | pd.DataFrame
+) -> tuple[str | Path, np.ndarray, pd.DataFrame]:
+    """Return the table's name, the rows of the .fam that it has, and its own rows in their order."""
+    source: str | Path
+    if isinstance(phenotypes, pd.DataFrame):
+        source, table = "The phenotype table", phenotypes
+    else:
+        source, table = phenotypes, _read_phenotypes(Path(phenotypes))
+    ids, table = _split_ids(table, source)
+    matches = _match(fam, fam_path, ids, source)
+    return source, matches.index.to_numpy(), table.iloc[matches.to_numpy()]
+
+
+def _read_phenotypes(path: Path) -> pd.DataFrame:
+    if file_kind(path) == "parquet":
+        return read_table(path, text_columns=ALL_ID_HEADERS)
+    grid = read_cells(path)
+    rows = grid.head()
+    headed = any(cell.casefold() in ALL_ID_HEADERS for row in [*rows, grid.last_comment] for cell in row)
+    if headed or len(rows[0]) < 3 or any(map(is_word, rows[0][2:])):
+        return table_from_cells(*split_header(grid), ALL_ID_HEADERS)
+    header = ["FID", "IID", *(f"PHENO{number}" for number in range(1, len(rows[0]) - 1))]
+    log.info(f"{path}: assumed no header, and named the columns {examples(header)}, as PLINK does.")
+    return table_from_cells(header, grid, ALL_ID_HEADERS)
+
+
+def _split_ids(table: pd.DataFrame, source: str | Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the IDs as text (iid, and fid if given), and the other columns."""
+    if any(table.index.names):
+        table = table.reset_index(drop=all(name in table.columns for name in table.index.names))
+    by_folded = {str(name).strip().casefold(): name for name in table.columns}
+    columns = {}
+    for role, spellings in ID_HEADERS.items():
+        if found := [by_folded[spelling] for spelling in spellings if spelling in by_folded]:
+            columns[role] = found[0]
+    ids = {role: as_text(require_column(table, name, source)).to_numpy() for role, name in columns.items()}
+    if "iid" not in ids:
+        if isinstance(table.index, pd.RangeIndex | pd.MultiIndex):
+            raise InputError(
+                f"{source} has no column of sample IDs among {examples(table.columns)}. "
+                "Name that column IID, and the family's, if there is one, FID."
+            )
+        log.info(f"{source}: took the row names for sample IDs.")
+        ids["iid"] = as_text(table.index.to_series()).to_numpy()
+    return pd.DataFrame(ids), table.drop(columns=list(columns.values())).reset_index(drop=True)
+
+
+def _only_column(table: pd.DataFrame, covariates: Sequence[str], source: str | Path) -> str:
+    candidates = [name for name in table.columns if name not in covariates]
+    if len(candidates) != 1:
+        raise InputError(
+            f"{source} has {len(candidates)} phenotypes ({examples(candidates)}). Name the response."
+        )
+    log.info(f"{source}: took {candidates[0]!r}, its only phenotype, for the response.")
+    return candidates[0]
+
+
+def _match(fam: pd.DataFrame, fam_path: Path, ids: pd.DataFrame, source: str | Path) -> pd.Series:
+    """Return the table's row for each row of the .fam that has one."""
+    left, right = fam[["fid", "iid"]].reset_index(names="sample"), ids.reset_index(names="row")
+    keys = list(ids.columns)
+    pairs = left.merge(right, on=keys)
+    if pairs.empty and "fid" in keys and left["iid"].isin(right["iid"]).any():
+        log.warning(f"{source}: no family ID agrees with {fam_path}, so samples are matched by IID alone.")
+        keys = ["iid"]
+        pairs = left.merge(right, on=keys)
+    if pairs.empty:
+        raise InputError(
+            f"{source} has no sample ID that matches {fam_path}. Its IDs look like {_shown(ids)}, and those "
+            f"of the .fam like {_shown(fam[keys])}. Write them alike; spreadsheets drop leading zeros."
+        )
+    if (repeats := pairs[pairs.duplicated("sample")]).size:
+        raise InputError(f"{source} has several rows for {_shown(repeats[keys])}. Keep one row a sample.")
+    if (repeats := pairs[pairs.duplicated("row")]).size:
+        fix = "Give each sample its own ID." if "fid" in keys else "Add a column FID to the phenotypes."
+        raise InputError(f"{fam_path} has several samples with the ID {_shown(repeats[keys])}. {fix}")
+
+    log.info(f"{source}: matched {len(pairs)} samples by {' and '.join(map(str.upper, keys))}.")
+    if (absent := left.drop(pairs["sample"])).size:
+        log.warning(f"{fam_path}: left out {len(absent)} sample(s) not in {source}: {_shown(absent[keys])}.")
+    if (unused := right.drop(pairs["row"])).size:
+        log.warning(f"{source}: ignored {len(unused)} row(s) with no genotypes: {_shown(unused[keys])}.")
+    return pairs.set_index("sample")["row"].sort_index()
+
+
+def _shown(ids: pd.DataFrame) -> str:
+    return examples(map(" ".join, ids.itertuples(index=False)), 3)
+
+
+def _numbers(table: pd.DataFrame, name: str, source: str | Path) -> np.ndarray:
+    values = numeric_column(table, name, source)
+    if (coded := values == MISSING_CODE).any():
+        log.info(f"{source}: read {coded.sum()} value(s) of {MISSING_CODE} in {name!r} as missing.")
+    return np.where(coded, np.nan, values)
+
+
+def _covariate(table: pd.DataFrame, name: str, source: str | Path) -> np.ndarray:
+    column = require_column(table, name, source)
+    if is_categorical(column):
+        text = as_text(column)
+        return text.mask(text.isin(["", "NA", str(MISSING_CODE)])).to_numpy()
+    return _numbers(table, name, source)
+
+
+def _complete(values: np.ndarray, covariates: pd.DataFrame, response: str, source: str | Path) -> np.ndarray:
+    observed = ~np.isnan(values)
+    if not observed.any():
+        raise InputError(
+            f"{source}: {response!r} is missing (NA or -9) for all {len(values)} genotyped samples. "
+            "Give a phenotype table and a response that has values."
+        )
+    if not observed.all():
+        log.info(f"{source}: left out {(~observed).sum()} sample(s) with no {response!r}.")
+    complete = observed & covariates.notna().all(axis=1).to_numpy()
+    if not complete.any():
+        raise InputError(
+            f"{source}: no sample has {response!r} and all of {examples(covariates)}. Use fewer covariates."
+        )
+    if lacking := np.count_nonzero(observed & ~complete):
+        log.info(f"{source}: left out {lacking} sample(s) with a missing covariate.")
+    return complete

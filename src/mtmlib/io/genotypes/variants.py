@@ -1,0 +1,83 @@
+"""Name the variants of a PLINK .bim file, and find them by name."""
+
+import logging
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mtmlib.errors import InputError, did_you_mean
+from mtmlib.io.decoding import inspect_text
+from mtmlib.io.genotypes.plink_text import read_fields
+from mtmlib.io.tables.layout import unique_names
+from mtmlib.io.tables.numbers import examples
+from mtmlib.io.tables.reading import numeric_column
+
+log = logging.getLogger(__name__)
+
+FIELDS = ["chromosome", "variable", "centimorgans", "position", "counted_allele", "other_allele"]
+UNSEEN_ALLELES = ("0", ".")  # what PLINK writes for an allele that no sample has
+
+
+def count_variants(path: Path) -> int:
+    return inspect_text(path).line_count
+
+
+def read_bim(path: Path) -> pd.DataFrame:
+    bim = read_fields(path, FIELDS, optional="centimorgans")
+    # PLINK's own code for an unknown position is 0.
+    bim["position"] = np.nan_to_num(numeric_column(bim, "position", path)).astype(np.int64)
+    if unplaced := np.count_nonzero(bim["position"] < 0):
+        log.info(f"{path}: kept {unplaced} variant(s) with a negative position, which PLINK would ignore.")
+    nameless = (bim["variable"] == ".") | bim["variable"].duplicated(keep=False)
+    if nameless.any():
+        log.info(f"{path}: named {nameless.sum()} variant(s) with no ID of their own by place and alleles.")
+        bim["variable"] = unique_names(bim["variable"].mask(nameless, _place_names(bim)).tolist(), path)
+    return bim[["variable", "chromosome", "position", "counted_allele", "other_allele"]]
+
+
+def not_excluded(bim: pd.DataFrame, exclude: Collection[str], path: Path) -> np.ndarray:
+    excluded = _positions(bim, list(exclude), path, "Correct the list of variants to exclude.")
+    if len(excluded):
+        log.info(f"{path}: excluded {len(set(excluded))} variant(s), as asked.")
+    return np.delete(np.arange(len(bim)), excluded)
+
+
+def locate(
+    bim: pd.DataFrame, variables: Sequence[str], alleles: Sequence[str], path: Path
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each variant's position, and whether the given allele is the file's uncounted one."""
+    columns = _positions(bim, variables, path, "Give genotypes with the variants that were fitted.")
+    found = bim.loc[columns, ["counted_allele", "other_allele"]].itertuples(index=False)
+    flipped = np.zeros(len(columns), bool)
+    for index, (name, allele, (first, second)) in enumerate(zip(variables, alleles, found, strict=True)):
+        if allele.upper() == first.upper():
+            continue
+        if allele.upper() == second.upper() or second in UNSEEN_ALLELES:
+            flipped[index] = True
+        elif first not in UNSEEN_ALLELES:
+            raise InputError(
+                f"{path}: variant {name!r} has alleles {first} and {second}, but {allele} is to be counted. "
+                "Put both data sets on one strand (`plink --flip`)."
+            )
+    if flipped.any():
+        log.info(f"{path}: counted allele A2 of {flipped.sum()} variant(s), to match the fit.")
+    return columns, flipped
+
+
+def _positions(bim: pd.DataFrame, names: Sequence[str], path: Path, fix: str) -> np.ndarray:
+    positions = pd.Index(bim["variable"]).get_indexer(names)
+    if absent := [name for name, position in zip(names, positions, strict=True) if position < 0]:
+        raise InputError(
+            f"{path} lacks {len(absent)} variant(s): {examples(absent)}."
+            f"{did_you_mean(absent[0], bim['variable'])} {fix}"
+        )
+    return positions
+
+
+def _place_names(bim: pd.DataFrame) -> pd.Series:
+    """chromosome:position:allele:allele, with the alleles sorted since PLINK may swap them."""
+    first, second = bim["counted_allele"], bim["other_allele"]
+    alleles = (first + ":" + second).where(first < second, second + ":" + first)
+    return bim["chromosome"] + ":" + bim["position"].astype(str) + ":" + alleles

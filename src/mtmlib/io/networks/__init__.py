@@ -1,0 +1,1 @@
+"""A user's network, from a file or an object."""

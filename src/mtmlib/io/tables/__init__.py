@@ -1,0 +1,1 @@
+"""A user's table, from a file, a frame or an array."""

@@ -1,0 +1,1 @@
+"""The base page and the figure style that fits and the study share."""

@@ -1,0 +1,59 @@
+"""What the studies of variable selection share."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtmlib.models.base import Target
+from mtmlib.study.experiments.base.setting import Problem, Setting
+
+if TYPE_CHECKING:
+    from mtmlib.samplers.chain import Chain
+
+
+def correlated_columns(stream: int, n: int, p: int, correlation: float, block: int) -> NDArray[np.float64]:
+    """Draw p standard normal columns, one to a row. In a block, j and k correlate at correlation^|j-k|.
+
+    The first columns do not depend on how many follow.
+    """
+    columns = np.random.default_rng(stream).standard_normal((p, n))
+    fresh = math.sqrt(1 - correlation**2)
+    for j in range(p if correlation else 0):
+        if j % block:
+            columns[j] = correlation * columns[j - 1] + fresh * columns[j]
+    return columns
+
+
+def standardised_design(stream: Any, n: int, p: int, correlation: float, block: int) -> NDArray[np.float64]:
+    """Return an n by p design. It is drawn about as fast as it is read, so data sets store its stream."""
+    columns = correlated_columns(int(stream), n, p, correlation, block)
+    columns -= columns.mean(axis=1, keepdims=True)
+    columns /= np.sqrt(np.einsum("ij,ij->i", columns, columns) / (n - 1))[:, None]
+    return columns.T
+
+
+def selection(design: Any, response: Any, start: Any = (), target: Any = None, **prior: Any) -> Problem:
+    """Pose a regression. `start` and `target` list variables."""
+    from mtmlib.models.bvs import VariableSelection
+
+    model = VariableSelection(design, response, **prior)
+    variables = np.arange(model.p)
+    return Problem(
+        model, np.isin(variables, start), None if target is None else Target(np.isin(variables, target))
+    )
+
+
+class Regression(Setting):
+    def toy(self) -> Problem:
+        return selection(np.tri(6, 4), np.arange(6.0))
+
+    def series(self, chain: Chain, iterations: Any) -> Any:
+        """The Hamming distance from the best state that the chain found (appendix B.4)."""
+        return chain.distances(iterations)
+
+    def suits(self, sampler: str) -> bool:
+        return True

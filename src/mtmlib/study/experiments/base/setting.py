@@ -1,0 +1,74 @@
+"""A setting: how to make a data set, and the problem that it poses to a sampler."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mtmlib.models.base import Model, State, Target
+from mtmlib.samplers.registry import SWAPS
+from mtmlib.study.experiments.base.schema import Block
+
+if TYPE_CHECKING:
+    from mtmlib.samplers.chain import Chain
+
+Data = dict[str, Any]
+"""A data set: named NumPy arrays."""
+
+
+class Problem(NamedTuple):
+    model: Model
+    start: State
+    target: Target | None = None
+    """Chains stop here. Without one they run their full length."""
+    head_start: int = 0
+    """What to take off the hitting iteration to get H."""
+
+
+class Setting(Block):
+    """The fields of a subclass are its keys in the config."""
+
+    def simulate(self, stream: int, common: int) -> Data:
+        """Draw or read one data set. `stream` is its own, and `common` is the same for the whole study."""
+        raise NotImplementedError
+
+    def problem(self, data: Data) -> Problem:
+        raise NotImplementedError
+
+    def toy(self) -> Problem:
+        """Return a tiny problem with the same kind of model, on which to compile the kernels."""
+        raise NotImplementedError
+
+    @property
+    def kind(self) -> str | None:
+        """The import path of the class whose `toy` stands for this setting, whatever its values."""
+        return f"{type(self).__module__}:{type(self).__name__}"
+
+    def files(self) -> list[Path]:
+        """List the user's files that the setting reads."""
+        return []
+
+    def series(self, chain: Chain, iterations: Any) -> Any:
+        """Return the quantity whose effective sample size is reported, after each of the iterations."""
+        return chain.log_posterior(iterations)
+
+    def suits(self, sampler: str) -> bool:
+        return not sampler.endswith(SWAPS)
+
+    def equals_published(self, published: Setting) -> bool:
+        return self == published
+
+    @property
+    def one_data_set(self) -> bool:
+        """Whether replicates are chains on the same data, rather than data sets."""
+        return False
+
+    @property
+    def is_stand_in(self) -> bool:
+        """Whether simulated data takes the place of data that is not public."""
+        return False
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether to leave the setting out if its files are missing."""
+        return False

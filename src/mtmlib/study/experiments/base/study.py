@@ -1,0 +1,95 @@
+"""A study: a grid, named settings, what the paper ran, and the tables and figures to make."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import Field, StringConstraints, model_validator
+
+from mtmlib.errors import did_you_mean
+from mtmlib.study.experiments.base.grid import Grid, Run, iterations_at
+from mtmlib.study.experiments.base.setting import Setting
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mtmlib.samplers.chain import Chain
+    from mtmlib.study.analysis.results import Results
+    from mtmlib.study.analysis.tables import Table
+    from mtmlib.study.plots.style import Plate
+
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=100)]
+"""A setting's name is also a folder's."""
+HITTING = ("H", "T_H", "evaluations")
+
+
+class Study(Grid):
+    """A subclass narrows `settings` to its own kind. Class variables describe it; fields are its config."""
+
+    settings: dict[Name, Any] = Field({})
+    both_backends: list[str] = Field([])
+    """Settings whose MH and `sqrt` chains are timed on both `numpy` and `numba`."""
+
+    title: ClassVar[str]
+    about: ClassVar[str]
+    metrics: ClassVar[tuple[str, ...]] = HITTING
+    """The tables to make, each for the settings to which it applies."""
+    traced: ClassVar[int] = 1
+    """How many replicates keep a trace of their log posterior."""
+    exports: ClassVar[tuple[str, ...]] = ()
+    """Methods that each give a further CSV file."""
+
+    published: ClassVar[dict[str, Setting]] = {}
+    published_iterations: ClassVar[dict[int, int]] = {1: 10_000}
+    published_burn_in: ClassVar[float] = 0.0
+    published_as: ClassVar[str | None] = None
+    """If the paper's data is not public: its setting, which every one of ours is shown beside."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_out_nulls(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        settings, timed = given.get("settings") or {}, given.get("both_backends") or []
+        if not (isinstance(settings, dict) and isinstance(timed, list)):
+            return given
+        for name in timed:
+            if not (isinstance(name, str) and name in settings):
+                hint = did_you_mean(str(name), map(str, settings))
+                raise ValueError(f"both_backends names {name!r}, which is not one of the settings.{hint}")
+        kept = {name: setting for name, setting in settings.items() if setting is not None}
+        return given | {"settings": kept, "both_backends": [name for name in timed if name in kept]}
+
+    @model_validator(mode="after")
+    def _has_chains(self) -> Study:
+        for name, setting in self.settings.items():
+            if not any(setting.suits(run.sampler) for run in self.runs(n_hat=1)):
+                raise ValueError(
+                    f"The grid has no chain for the setting {name}. List some trials, a balanced weight, "
+                    "or a sampler that suits its model."
+                )
+        return self
+
+    def is_as_published(self, name: str, run: Run) -> bool:
+        """Whether a chain is one of the paper's, so that a verdict on it means something."""
+        return (
+            name in self.published
+            and self.settings[name].equals_published(self.published[name])
+            and run.iterations == iterations_at(self.published_iterations, run.trials)
+            and self.burn_in == self.published_burn_in
+        )
+
+    def details(self, chain: Chain, again: Callable[[], Chain], replicate: int) -> dict[str, Any]:
+        """Return arrays to keep of a finished chain. `again` gives the same chain at its start."""
+        return {}
+
+    def tables(self, results: Results) -> Iterable[Table]:
+        """Make the tables that only this study has."""
+        return ()
+
+    def figures(self, results: Results) -> Iterable[Plate]:
+        raise NotImplementedError
+
+    def export(self, name: str, results: Results) -> pd.DataFrame:
+        return getattr(self, name)(results)

@@ -1,0 +1,148 @@
+"""Spatial clustering: how soon a chain hits the true partition of a spanning tree (appendix B.3)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from mtmlib.backends.sources import digest
+from mtmlib.errors import InputError
+from mtmlib.models.base import State, Target
+from mtmlib.study.experiments.base import Data, Problem, Setting, Study
+from mtmlib.study.experiments.base.study import Name
+
+if TYPE_CHECKING:
+    from mtmlib.models.scm.tree import Tree
+    from mtmlib.study.analysis.results import Results
+    from mtmlib.study.plots.style import Plate
+
+AUTHORS_LAYOUT = "d69d8d218e74617c"
+"""The digest of the files of the one layout on which the paper ran."""
+_PILOT_SNR, _LEAST_COST, _MOST_DRAWS = 10, 5, 1000
+
+
+def _true_cuts(layout: Data) -> State:
+    return np.ptp(layout["means"][layout["tree"]], axis=1) > 0
+
+
+def _respond(means: Any, snr: float, rng: np.random.Generator) -> Any:
+    return means + means.std(ddof=1) / snr * rng.standard_normal(len(means))
+
+
+@cache
+def draw_layout(stream: int, p: int) -> Data:
+    """Draw uniform locations until the true partition is a clear mode, which on many layouts it is not."""
+    from mtmlib.models.scm import SpatialClustering
+    from mtmlib.models.scm.tree import spanning_tree
+
+    rng = np.random.default_rng(stream)
+    for _ in range(_MOST_DRAWS):
+        locations = rng.random((p, 2))
+        x, y = locations.T - 0.5
+        quadrants = np.where(y > 0, np.where(x < 0, 1, -1), np.where(x < 0, -0.5, -1.5))
+        means = np.where(np.hypot(x, y) < 0.3, 0.5, quadrants)
+        layout = {"locations": locations, "means": means, "tree": spanning_tree(locations)}
+        pilot, truth = SpatialClustering(_respond(means, _PILOT_SNR, rng), layout["tree"]), _true_cuts(layout)
+        if (pilot.at(truth).log_ratios(np.flatnonzero(truth)) <= -_LEAST_COST).all():
+            return layout
+    raise InputError(
+        f"No layout of {p} locations makes the true partition a clear mode. Change p, or name a layout."
+    )
+
+
+def read_layout(locations: Path, tree: Path) -> Data:
+    from mtmlib.io.tables.reading import numeric_column, read_table
+
+    def columns(path: Path, *names: str) -> Any:
+        table = read_table(path)
+        values = np.column_stack([numeric_column(table, name, path) for name in names])
+        if np.isnan(values).any():
+            raise InputError(f"{path} has missing values. Fill them in.")
+        return values
+
+    places, edges = columns(locations, "x", "y", "mean"), columns(tree, "source", "target")
+    if (edges % 1).any():
+        raise InputError(f"{tree} must hold row numbers of {locations.name}, from 0.")
+    return {"locations": places[:, :2], "means": places[:, 2], "tree": edges.astype(np.int64)}
+
+
+def lasso_start(tree: Tree, response: Any) -> State:
+    """Cut the edges that the lasso on differences along the tree keeps, with the penalty chosen by BIC."""
+    from sklearn.linear_model import lars_path
+
+    p = len(response)
+    nodes, first, end = np.arange(p), tree.child[:, None], tree.end[tree.child][:, None]
+    design = ((first <= nodes) & (nodes < end)).astype(float).T  # whether a node is below an edge
+    design -= design.mean(axis=0)  # centring frees the intercept
+    centred = response[tree.order] - response.mean()
+    steps = min(p // 3, round(10 * math.sqrt(p)))  # well past the best BIC; borders grow as √p
+    path = lars_path(design, centred, method="lasso", max_iter=steps)[2]
+    errors = ((centred[:, None] - design @ path) ** 2).mean(axis=0)
+    return path[:, np.argmin(p * np.log(errors) + (path != 0).sum(axis=0) * math.log(p))] != 0
+
+
+class Regions(Setting):
+    snr: PositiveFloat = 10.0
+    rand_index: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """A hit is a partition with at least this Rand index to the true one."""
+    p: Annotated[int, Field(ge=10)] = 1000
+    layout: Path | None = None
+    """A folder with locations.csv (x, y, mean) and tree.csv (source, target). It takes the place of p."""
+
+    def files(self) -> list[Path]:
+        return [self.layout / "locations.csv", self.layout / "tree.csv"] if self.layout else []
+
+    def simulate(self, stream: int, common: int) -> Data:
+        from mtmlib.models.scm.tree import Tree
+
+        layout = read_layout(*self.files()) if self.layout else draw_layout(common, self.p)
+        response = _respond(layout["means"], self.snr, np.random.default_rng(stream))
+        start = lasso_start(Tree(layout["tree"], len(response)), response)
+        return layout | {"response": response, "start": start}
+
+    def problem(self, data: Data) -> Problem:
+        from mtmlib.models.scm import SpatialClustering
+
+        start, truth = data["start"], _true_cuts(data)
+        model = SpatialClustering(data["response"], data["tree"])
+        return Problem(model, start, Target(truth, self.rand_index), head_start=int((start != truth).sum()))
+
+    def toy(self) -> Problem:
+        line = {"means": np.arange(3.0), "response": np.arange(3.0), "tree": np.array([[0, 1], [1, 2]])}
+        return self.problem(line | {"start": np.zeros(2, bool)})
+
+    def equals_published(self, published: Setting) -> bool:
+        """The layout matters more than the sampler, so only the authors' own will do."""
+        return (
+            self.model_copy(update={"layout": None}) == published and digest(self.files()) == AUTHORS_LAYOUT
+        )
+
+
+class SpatialStudy(Study):
+    settings: dict[Name, Regions] = Field({})
+
+    title = "Spatial clustering"
+    about = (
+        "Five regions with different means, and a spanning tree of the locations. A chain starts at the "
+        "lasso's cuts. H counts its iterations to the true partition (at SNR 3, to a Rand index of 0.99), "
+        "less the number of edges on which start and truth differ (appendix B.3). H depends much on the "
+        "layout, so verdicts apply only on the authors' own."
+    )
+    published: ClassVar[dict[str, Setting]] = {"snr10": Regions(), "snr3": Regions(snr=3, rand_index=0.99)}
+    published_iterations: ClassVar[dict[int, int]] = {1: 30_000, 5: 10_000}
+
+    def figures(self, results: Results) -> Iterator[Plate]:
+        from mtmlib.study.plots import hitting, pictures
+
+        data = results.data(results.settings[0])
+        yield pictures.tree_map(data["locations"], data["means"], data["tree"], _true_cuts(data))
+        yield from hitting.figures(results)
+
+
+STUDY = SpatialStudy

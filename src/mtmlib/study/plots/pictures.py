@@ -1,0 +1,94 @@
+"""Pictures of the data: a graph, a map with its tree, and a genome."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.collections import LineCollection
+
+from mtmlib.study.analysis.inclusion import inclusion
+from mtmlib.study.analysis.results import Results
+from mtmlib.study.plots.style import COLOURS, Plate, panels
+
+
+def graph(edges: Any, truth: Any, start: Any) -> Plate:
+    import networkx as nx
+
+    network = nx.empty_graph(len(truth))
+    network.add_edges_from(edges.tolist())
+    places = np.array(list(nx.spring_layout(network, seed=0).values()))
+    figure, (axes,) = panels([""], size=(4.2, 3.4))
+    axes.add_collection(LineCollection(list(places[edges]), colors="#cccccc", linewidths=0.4, zorder=0))
+    labels = {"label at the start": start.astype(str), "true block": truth.astype(str)}
+    colours = {"0": COLOURS["sqrt"], "1": COLOURS["barker"]}
+    sns.scatterplot(
+        labels,
+        x=places[:, 0],
+        y=places[:, 1],
+        hue="label at the start",
+        style="true block",
+        palette=colours,
+        markers={"0": "o", "1": "s"},
+        hue_order=list(colours),
+        s=45,
+        ax=axes,
+    )
+    sns.move_legend(axes, "center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    axes.set_axis_off()
+    wrong = int((start != truth).sum())
+    return Plate(
+        "example_graph", figure, f"A small example: {len(truth)} nodes, of which {wrong} start mislabelled."
+    )
+
+
+def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> Plate:
+    figure, (axes,) = panels([""], size=(4.4, 4.2))
+    axes.add_collection(
+        LineCollection(list(locations[tree[~cuts]]), colors="#999999", linewidths=0.6, zorder=1)
+    )
+    axes.add_collection(LineCollection(list(locations[tree[cuts]]), colors="black", linewidths=2.2, zorder=3))
+    sns.scatterplot(
+        {"true mean": np.char.mod("%g", means)},
+        x=locations[:, 0],
+        y=locations[:, 1],
+        hue="true mean",
+        hue_order=np.char.mod("%g", np.unique(means)),
+        palette="tab10",
+        s=12,
+        linewidth=0,
+        zorder=2,
+        ax=axes,
+    )
+    sns.move_legend(axes, "center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    axes.set(aspect="equal", xlabel="x", ylabel="y")
+    axes.grid(visible=False)
+    return Plate(
+        "map",
+        figure,
+        f"The locations and their spanning tree. The true partition cuts the {cuts.sum()} black edges.",
+    )
+
+
+def inclusion_along_genome(results: Results) -> Iterator[Plate]:
+    for setting, rows in inclusion(results).groupby("setting", sort=False):
+        balanced = rows[rows.weight.fillna("") != "ord"]
+        variants = (
+            (balanced if len(balanced) else rows).groupby("place").agg({"pip": "mean", "chromosome": "first"})
+        )
+        figure, (axes,) = panels([results.label(setting)], size=(7.0, 2.6))
+        middles = {}
+        for index, (name, part) in enumerate(variants.groupby("chromosome", sort=False)):
+            colour, seen = COLOURS["MH" if index % 2 else "sqrt"], part[part.pip > 0.002]
+            axes.vlines(seen.index, 0, seen.pip, color=colour, lw=0.8)
+            axes.plot(seen.index, seen.pip, ".", color=colour, ms=4)
+            middles[name] = np.median(part.index)
+        axes.set(xlim=(-1, len(variants)), ylim=(0, 1.03), xlabel="variant", ylabel="inclusion probability")
+        if any(middles) and len(middles) <= 40:
+            axes.set_xticks(list(middles.values()), list(middles), parse_math=False)
+            axes.set_xlabel("chromosome")
+        axes.grid(axis="x", visible=False)
+        caption = (
+            "Inclusion probabilities, averaged over chains; those of ord count only if there is no other."
+        )
+        yield Plate(f"inclusion_{setting}", figure, caption)

@@ -1,0 +1,61 @@
+"""The study's report: one HTML page that needs no other file and no network."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from mtmlib.study.analysis.claims import judge_claims
+from mtmlib.study.analysis.metrics import METRICS
+from mtmlib.study.analysis.table_files import read_tables
+from mtmlib.study.analysis.tables import by_backend
+from mtmlib.study.analysis.verdict import AGREES, DIFFERS
+from mtmlib.study.parquet import read_frame
+
+_NOT_THE_PAPERS = ("extensions", "custom")
+
+
+class Section(NamedTuple):
+    name: str
+    title: str
+    about: str
+    folder: Path
+
+
+def render(sections: Sequence[Section], provenance: Mapping[str, str]) -> str:
+    summary = pd.concat(read_frame(section.folder / "summary.parquet") for section in sections)
+    timed = [read_frame(section.folder / "backends.parquet") for section in sections]
+    timings = pd.concat([summary.iloc[:0], *(by_backend(chains) for chains in timed if len(chains))])
+    machines = {
+        "Processors": ", ".join(summary.processor.dropna().unique()),
+        "Backends": ", ".join(summary.backend.dropna().unique()),
+    }
+    pages = jinja2.Environment(loader=jinja2.PackageLoader("mtmlib.study.plots", "."), autoescape=True)
+    return pages.get_template("report.html.j2").render(
+        claims=judge_claims(summary[~summary.study.isin(_NOT_THE_PAPERS)], timings),
+        agreement=_agreement(summary),
+        sections=[_contents(section) for section in sections],
+        provenance={**provenance, **{name: value for name, value in machines.items() if value}},
+    )
+
+
+def _agreement(summary: pd.DataFrame) -> list[tuple[str, str, int, int]]:
+    judged = summary[summary.verdict.isin([AGREES, DIFFERS])]
+    return [
+        (study, METRICS[metric].label, (verdicts == AGREES).sum(), len(verdicts))
+        for (study, metric), verdicts in judged.groupby(["study", "metric"], sort=False).verdict
+    ]
+
+
+def _contents(section: Section) -> dict[str, Any]:
+    folder = section.folder / "figures"
+    captions = json.loads((folder / "captions.json").read_text(encoding="utf-8"))
+    figures = [
+        (base64.b64encode((folder / f"{name}.png").read_bytes()).decode(), caption)
+        for name, caption in captions.items()
+    ]
+    return section._asdict() | {"figures": figures, "tables": read_tables(section.folder / "tables")}

@@ -1,0 +1,44 @@
+"""Digests of the code and data that a job depends on. Snakemake sees a change as a changed parameter."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from mtmlib.backends.sources import digest, source_files
+from mtmlib.project import PACKAGE, ROOT
+
+_MODELS = [folder.parent for folder in sorted(PACKAGE.glob("models/*/__init__.py"))]
+_LATER = ("samplers", "theory", "study.analysis", "study.plots", "report")
+_UNUSED = {"aggregate": ("study.plots", "report"), "figures": ()}
+"""What a study's file imports but a stage does not run. The other stages skip all of _LATER."""
+_ASSETS = {
+    "aggregate": [ROOT / "data/published/tables.csv"],
+    "report": [PACKAGE / "study/plots/report.html.j2"],
+}
+
+
+@cache
+def code_digest(stage: str, study: str | None = None) -> str:
+    """Hash the stage's code, the study's, and that of the study's own models, but no other model's."""
+    files = source_files(
+        [f"mtmlib.study.stages.{stage}"], [f"mtmlib.models.{folder.name}" for folder in _MODELS]
+    )
+    if study:
+        own = source_files(
+            [f"mtmlib.study.experiments.{study}"], [f"mtmlib.{name}" for name in _UNUSED.get(stage, _LATER)]
+        )
+        used = {path.parent for path in own}.intersection(_MODELS)
+        files += own + [path for folder in used for path in folder.glob("*.py")]
+    return digest(sorted({*files, *_ASSETS.get(stage, ())}))
+
+
+@cache
+def _content_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def data_digest(files: Iterable[Path]) -> str:
+    """Hash a user's files by content, so that a copy or a new date runs nothing again."""
+    return " ".join(map(_content_digest, files))

@@ -1,0 +1,46 @@
+"""The last stage: put every study on one page, with what it takes to run them again."""
+
+import platform
+import subprocess
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from mtmlib.io.atomic import write_text
+from mtmlib.project import ROOT
+from mtmlib.study.plots.report import Section, render
+from mtmlib.study.stages.task import Task
+
+_PACKAGES = ("mtm-study", "numpy", "numba", "scipy", "pandas", "snakemake")
+
+
+def write_report(tasks: Sequence[Task], output: str) -> None:
+    sections = [
+        Section(task.name, task.study.title, _about(task), Path("results", task.name)) for task in tasks
+    ]
+    provenance = {
+        "Seed": str(tasks[0].seed),
+        "Commit": _commit(),
+        "Versions": ", ".join(
+            [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _PACKAGES)]
+        ),
+        "System": f"{platform.system()} {platform.machine()}",
+    }
+    write_text(output, render(sections, provenance))
+
+
+def _about(task: Task) -> str:
+    study = task.study
+    return f"{study.about} Replicates: {study.replicates}." if study.settings else study.about
+
+
+def _commit() -> str:
+    if not (ROOT / ".git").exists():
+        return "not a git checkout"
+    try:
+        described = subprocess.run(
+            ["git", "describe", "--always", "--dirty"], cwd=ROOT, capture_output=True, text=True
+        )
+    except OSError:
+        return "unknown, as git is not installed"
+    return described.stdout.strip() or "unknown"
