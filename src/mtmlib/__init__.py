@@ -3,11 +3,10 @@
 The names in `__all__` here and in `mtmlib.theory` are the public interface. Everything else may change.
 """
 
-from importlib import import_module
-from typing import Any
+from mtmlib.fit.registry import FUNCTIONS
+from mtmlib.plugins import lazy_exports
 
-# Loaded on first use, so that `mtm --help` does not wait for NumPy and Numba.
-_HOMES = {
+_HOMES = FUNCTIONS | {
     "BlockModel": "mtmlib.models.sbm",
     "Chain": "mtmlib.samplers",
     "Gaussian": "mtmlib.models.gaussian",
@@ -23,10 +22,6 @@ _HOMES = {
     "Model": "mtmlib.models.base",
     "Position": "mtmlib.models.base",
     "SimpleModel": "mtmlib.models.simple",
-    "fit_dag": "mtmlib.fit",
-    "fit_network": "mtmlib.fit",
-    "fit_regression": "mtmlib.fit",
-    "fit_spatial": "mtmlib.fit",
     "load_fit": "mtmlib.fit",
     "AdaptiveMTM": "mtmlib.samplers",
     "ImportanceTempering": "mtmlib.samplers",
@@ -35,12 +30,7 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_exports(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

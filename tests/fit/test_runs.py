@@ -7,7 +7,7 @@ import pytest
 from filelock import FileLock
 
 from mtmlib import InputError, fit_regression, load_fit
-from mtmlib.fit import report, runner, threads
+from mtmlib.fit import report, runner, stopping, threads
 from mtmlib.fit.diagnostics import check
 from mtmlib.fit.draws import Draws
 
@@ -23,17 +23,17 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def interrupt(monkeypatch, fit, legs):
-    """Call `fit` with a Ctrl-C after some legs."""
-    run_leg, done = runner.Runner._run_leg, iter(range(legs))
+def interrupt(monkeypatch, fit, segments):
+    """Call `fit` with a Ctrl-C after some segments."""
+    run_segment, done = runner.Runner._run_segment, iter(range(segments))
 
-    def stopping(self, pool):
+    def until_stopped(self, pool):
         if next(done, None) is None:
             raise KeyboardInterrupt
-        run_leg(self, pool)
+        run_segment(self, pool)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runner.Runner, "_run_leg", stopping)
+        patch.setattr(runner.Runner, "_run_segment", until_stopped)
         fit()
 
 
@@ -63,7 +63,7 @@ def test_exact_odds_cut_the_error_and_add_no_bias():
 
 
 def test_chains_start_apart(table, tmp_path, monkeypatch):
-    interrupt(monkeypatch, lambda: fit_regression(table, "y", out=tmp_path), legs=0)
+    interrupt(monkeypatch, lambda: fit_regression(table, "y", out=tmp_path), segments=0)
     with np.load(tmp_path / "checkpoint.npz") as checkpoint:
         assert len(np.unique(checkpoint["current"], axis=0)) == 4
 
@@ -117,13 +117,13 @@ def test_stuck_chains_say_so_loudly_even_when_quiet(table, capsys):
 
 @pytest.mark.parametrize("sampler", [None, "mtit", "tempered", "adaptive+swaps"])
 def test_a_resumed_run_equals_an_unbroken_one(table, tmp_path, monkeypatch, sampler):
-    monkeypatch.setattr(runner, "_LEG", 1e4)
+    monkeypatch.setattr(runner, "_SEGMENT_WORK", 1e4)
 
     def fit(out="broken", **more):
         return fit_regression(table, "y", sampler=sampler, out=tmp_path / out, **SHORT, **more)
 
-    interrupt(monkeypatch, fit, legs=1)
-    interrupt(monkeypatch, lambda: fit(resume=True), legs=2)
+    interrupt(monkeypatch, fit, segments=1)
+    interrupt(monkeypatch, lambda: fit(resume=True), segments=2)
     assert list(contents(tmp_path / "broken")) == ["checkpoint.npz"]
     fit(resume=True)
     fit("whole")
@@ -134,14 +134,15 @@ def test_a_run_of_no_set_length_doubles_and_resumes(table, tmp_path, monkeypatch
     monkeypatch.setattr("mtmlib.fit.regression.problem.affordable_draws", lambda *limits: 100)
     monkeypatch.setattr(runner.Check, "passes", lambda *limits: False)
     monkeypatch.setattr(runner, "BUDGET", 5e6)
+    monkeypatch.setattr(stopping, "BUDGET", 5e6)
     whole = fit_regression(table, "y")
     assert whole.summary["run"]["iterations"] >= 1600
-    interrupt(monkeypatch, lambda: fit_regression(table, "y", out=tmp_path), legs=2)
+    interrupt(monkeypatch, lambda: fit_regression(table, "y", out=tmp_path), segments=2)
     assert fit_regression(table, "y", out=tmp_path, resume=True).summary == whole.summary
 
 
 def test_only_the_same_request_resumes(table, tmp_path, monkeypatch):
-    interrupt(monkeypatch, lambda: fit_regression(table, "y", out=tmp_path, **SHORT), legs=0)
+    interrupt(monkeypatch, lambda: fit_regression(table, "y", out=tmp_path, **SHORT), segments=0)
     before = contents(tmp_path)
     for data, options, message in [
         (table, {}, "holds an interrupted run"),
@@ -163,7 +164,7 @@ def test_a_result_is_replaced_only_when_asked_and_only_by_a_whole_one(table, tmp
     with pytest.raises(InputError, match="--overwrite"):
         fit_regression(table, "y", out=tmp_path, **SHORT)
     fit_regression(table, "y", out=tmp_path, resume=True, **SHORT)
-    interrupt(monkeypatch, lambda: fit_regression(table, "a", out=tmp_path, overwrite=True), legs=0)
+    interrupt(monkeypatch, lambda: fit_regression(table, "a", out=tmp_path, overwrite=True), segments=0)
     assert before.items() <= contents(tmp_path).items()
     (tmp_path / ".partial-0123abcd-draws.npz").write_text("left by a killed run")
     fit_regression(table, "a", out=tmp_path, overwrite=True, **SHORT)

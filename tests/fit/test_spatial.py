@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mtmlib import InputError, SpatialClustering, fit_spatial
-from mtmlib.fit.spatial import problem as spatial
+from mtmlib.fit.spatial import data as spatial
 
 SHORT = {"iterations": 2000, "chains": 2}
 

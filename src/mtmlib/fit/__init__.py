@@ -1,9 +1,8 @@
-"""Fit the four models to a user's own data: tables or arrays in, a labelled result out."""
+"""Fits to a user's own data. The files here serve every model, and each model has a folder."""
 
-from mtmlib.fit.dag.problem import fit_dag
-from mtmlib.fit.network.problem import fit_network
-from mtmlib.fit.regression import fit_regression
-from mtmlib.fit.result import Fit, load_fit
-from mtmlib.fit.spatial.problem import fit_spatial
+from mtmlib.fit.registry import FUNCTIONS
+from mtmlib.plugins import lazy_exports
 
-__all__ = ["Fit", "fit_dag", "fit_network", "fit_regression", "fit_spatial", "load_fit"]
+_HOMES = FUNCTIONS | {"Fit": "mtmlib.fit.result", "load_fit": "mtmlib.fit.result"}
+__all__ = list(_HOMES)
+__getattr__ = lazy_exports(__name__, _HOMES)

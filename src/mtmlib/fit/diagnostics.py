@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from arviz_stats.base import array_stats
 
-from mtmlib.fit.draws import Floats
+from mtmlib.backends.arrays import Floats
 from mtmlib.samplers.effective_size import effective_size
 
 MOST_RHAT = 1.01
@@ -44,7 +44,7 @@ def _without_rounding(values: Floats) -> Floats:
     return levels[is_new][np.cumsum(is_new) - 1][places]
 
 
-def complaint(checks: list[Check], iterations: int, advice: str) -> str:
+def not_converged_warning(checks: list[Check], iterations: int, advice: str) -> str:
     """Say what is wrong with a run that has failed a check, and what to try."""
     apart, slowest = max(checks, key=lambda one: one.rhat), min(checks, key=lambda one: one.ess)
     faults = []

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from mtmlib.backends.arrays import Floats
+from mtmlib.backends.streams import generator
 from mtmlib.models.base import State
-
-Floats = NDArray[np.float64]
 
 
 def pack(state: State) -> NDArray[np.uint8]:
@@ -29,6 +29,20 @@ class Draws:
     log_weights: Floats
     iterations: NDArray[np.int64]
     """The iteration after which each draw was taken; the same in every chain."""
+
+    @classmethod
+    def empty(cls, seed: int, end: int, most: int, states: list[State]) -> "Draws":
+        """Choose when to take at most `most` draws in the second half of a run, and make room for them."""
+        kept = end - end // 2
+        shape = (len(states), min(most, kept))
+        edges = end // 2 + np.arange(shape[1] + 1) * kept // shape[1]
+        # Each is at random within its span: a sampler that always moves has period two, as a fixed step may.
+        iterations = generator(seed, "thinning", end).integers(edges[:-1], edges[1:]) + 1
+        room, bits = (
+            np.zeros((*shape, len(pack(states[0]))), np.uint8),
+            len(states[0]) * (states[0].dtype == bool),
+        )
+        return cls(room, bits, np.zeros(shape), np.zeros(shape), iterations)
 
     def unpack(self, packed: NDArray[np.uint8]) -> NDArray[Any]:
         return np.unpackbits(packed, axis=-1, count=self.bits).view(bool) if self.bits else packed
@@ -64,9 +78,9 @@ class Draws:
         log_posteriors[places] = self.log_posterior
         seen = np.zeros((len(states), chains), bool)
         seen[places, np.arange(chains)[:, None]] = True
-        witnesses = seen.sum(axis=1)
+        visitors = seen.sum(axis=1)
         for chain in range(chains if chains > 1 else 0):
-            known = witnesses > seen[:, chain]
+            known = visitors > seen[:, chain]
             shares[known, chain] = np.outer(softmax(log_posteriors[known]), shares[known, chain].sum(axis=0))
         return shares
 

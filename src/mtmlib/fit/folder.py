@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import open_archive, write_archive
 from mtmlib.fit.options import Options
+from mtmlib.fit.registry import MODELS, outputs_of
 from mtmlib.fit.result import DRAWS, Fit, load_fit, save_draws
 from mtmlib.fit.runner import Checkpoint
 from mtmlib.io.atomic import remove_leftovers, write_text
@@ -19,14 +20,8 @@ from mtmlib.io.text import write_csv
 
 log = logging.getLogger(__name__)
 
-TABLES = {
-    "regression": ("inclusion", "credible_sets", "models", "terms", "variants"),
-    "network": ("clusters", "membership"),
-    "spatial": ("clusters", "regions"),
-    "dag": ("edges",),
-}
 SUMMARY, REPORT, CHECKPOINT = "summary.json", "report.html", "checkpoint.npz"
-_COUNTS = ("trials", "warmup", "end", "iteration", "leg", "work", "accepted")
+_COUNTS = ("trials", "warmup", "end", "iteration", "segment", "work", "accepted")
 _START_AGAIN = "To start again, use --overwrite in place of --resume."
 
 
@@ -34,7 +29,7 @@ class Folder:
     def __init__(self, path: Path, model: str, options: Options) -> None:
         self.path, self._options = path, options
         self._inputs: list[Path] = []
-        self._files = [*(f"{table}.csv" for table in TABLES[model]), DRAWS, REPORT, SUMMARY]
+        self._files = [*(f"{table}.csv" for table in outputs_of(model).tables), DRAWS, REPORT, SUMMARY]
 
     @contextmanager
     def claimed(self, inputs: Sequence[Any]) -> Iterator[None]:
@@ -147,10 +142,11 @@ class Folder:
         """The files of a result that is being replaced, which would pass for part of the new one."""
         try:
             summary = json.loads((self.path / SUMMARY).read_text(encoding="utf-8"))
-            tables = [f"{table}.csv" for table in TABLES[summary["model"]] if table in summary["tables"]]
+            known = outputs_of(summary["model"]).tables if summary["model"] in MODELS else ()
+            tables = [f"{table}.csv" for table in known if table in summary["tables"]]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return []
-        return [SUMMARY, DRAWS, REPORT, *tables]
+        return [SUMMARY, DRAWS, REPORT, *tables] if known else []
 
 
 def _shown(value: Any) -> str:

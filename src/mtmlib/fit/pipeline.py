@@ -10,18 +10,18 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mtmlib.fit.archives import FORMAT_VERSION
-from mtmlib.fit.diagnostics import Check, complaint
+from mtmlib.fit.diagnostics import Check, not_converged_warning
 from mtmlib.fit.folder import Folder
 from mtmlib.fit.messages import Messages
 from mtmlib.fit.options import Options
-from mtmlib.fit.problem import Estimates, Problem
+from mtmlib.fit.problem import Estimates, FitProblem
 from mtmlib.fit.result import Fit
 from mtmlib.fit.runner import Checkpoint, Runner
 
 _CHECKPOINT_SECONDS = 5
 
 
-def run_fit(model: str, pose: Callable[[], Problem], inputs: Sequence[Any], given: dict[str, Any]) -> Fit:
+def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], given: dict[str, Any]) -> Fit:
     """Fit the problem that `pose` reads from `inputs`, once the options and the folder have been checked."""
     options = Options.checked(given)
     folder = None if options.out is None else Folder(Path(options.out), model, options)
@@ -34,7 +34,7 @@ def run_fit(model: str, pose: Callable[[], Problem], inputs: Sequence[Any], give
         show("Reading")
         problem = pose()
         request = {"version": version("mtm-study"), "model": model, "data": problem.digest}
-        request |= problem.settings | options.deciding()
+        request |= problem.settings | options.that_affect_the_result()
         earlier = folder.earlier(request) if folder else None
         if isinstance(earlier, Fit):
             fit = earlier
@@ -67,7 +67,7 @@ class _Fitting:
         try:
             self._save()
             self._show("Sampling (a first run compiles)")
-            checks = self._runner.finish(self._after_leg)
+            checks = self._runner.finish(self._after_segment)
             self._save()
             self._show("Summarising")
             estimates = problem.estimates(self._runner.checkpoint.draws)
@@ -86,7 +86,7 @@ class _Fitting:
                 )
             raise
 
-    def _after_leg(self, now: Checkpoint) -> None:
+    def _after_segment(self, now: Checkpoint) -> None:
         self._show(f"Sampling to {now.end:,} iterations", now.iteration, now.end)
         if monotonic() - self._saved > _CHECKPOINT_SECONDS:
             self._save()
@@ -99,7 +99,7 @@ class _Fitting:
     def _summary(self, estimates: Estimates, checks: list[Check]) -> dict[str, Any]:
         problem, run = self._runner.problem, self._runner.description()
         converged = all(check.passes() for check in checks)
-        warnings = [] if converged else [complaint(checks, run["iterations"], problem.advice)]
+        warnings = [] if converged else [not_converged_warning(checks, run["iterations"], problem.advice)]
         return {
             "format_version": FORMAT_VERSION,
             "model": self._request["model"],

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtmlib.fit.draws import Draws, Floats
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.draws import Draws
+from mtmlib.fit.work import Costs
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.names import default_for
 from mtmlib.samplers.trials import estimate_trials
@@ -16,13 +18,6 @@ if TYPE_CHECKING:
 
 
 _MOST_STEPS = 20
-
-
-class Costs(NamedTuple):
-    """Work, in rough nanoseconds of compiled code. Run lengths follow from it, and never from a clock."""
-
-    trial: float
-    move: float
 
 
 class Estimates(NamedTuple):
@@ -36,7 +31,7 @@ class Estimates(NamedTuple):
     """The result, in a sentence or two."""
 
 
-class Problem(ABC):
+class FitProblem(ABC):
     """A model of the user's data, with its starts, its checks and its answers."""
 
     model: Model

@@ -3,62 +3,43 @@
 import base64
 import io
 import math
-import warnings
-from importlib.resources import files
 from typing import Any
 
-import jinja2
-import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from mtmlib.backends.arrays import Floats
 from mtmlib.fit.diagnostics import LEAST_ESS, MOST_RHAT, Check
-from mtmlib.fit.draws import Floats
-from mtmlib.fit.figures import STYLE, trace_figure
-from mtmlib.fit.problem import Estimates, Problem
+from mtmlib.fit.problem import Estimates, FitProblem
+from mtmlib.fit.registry import outputs_of
+from mtmlib.report.page import render_page
+from mtmlib.report.style import figure_style
 
-_TITLES = {
-    "regression": "Variable selection",
-    "network": "Network clusters",
-    "spatial": "Spatial clusters",
-    "dag": "Directed acyclic graph",
-}
 _ROWS = 20
-_SECTIONS = {
-    "inclusion": (
-        "Inclusion probabilities",
-        "pip is the probability that a variable is in the model, and pip_se its Monte Carlo error. The "
-        "coefficient is averaged over models, counting zero where the variable is out, in the data's units.",
-    ),
-    "credible_sets": (
-        "Credible sets",
-        "At least one variable of a set is in the model with probability 0.95 or more (its coverage). The "
-        "variables of a set are correlated, so the data may not say which.",
-    ),
-    "models": ("Best models", "A variable stands for any of its exact copies."),
-    "regions": ("Clusters of the best partition", "The mean is the posterior mean, given this partition."),
-    "clusters": ("Clusters", "Clusters are numbered from the largest."),
-    "edges": ("Edges", "An edge that is not listed was in none of the graphs drawn."),
-}
 
 
-def render(summary: dict[str, Any], problem: Problem, estimates: Estimates, traces: dict[str, Floats]) -> str:
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts set the text, not these
+def render(
+    summary: dict[str, Any], problem: FitProblem, estimates: Estimates, traces: dict[str, Floats]
+) -> str:
+    with figure_style():
         figure, caption = problem.figure(estimates)
-        images = _embedded(figure), _embedded(trace_figure(estimates.draws.iterations, traces))
+        images = _embedded(figure), _embedded(_trace_figure(estimates.draws.iterations, traces))
     tables = dict(estimates.tables)
     if "variants" in tables:
         tables["inclusion"] = tables["inclusion"].merge(tables["variants"].drop(columns="other_allele"))
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["cell"] = _cell
-    template = environment.from_string(files(__package__).joinpath("report.html.j2").read_text("utf-8"))
-    return template.render(
-        title=_TITLES[summary["model"]],
+    outputs = outputs_of(summary["model"])
+    return render_page(
+        "fit/report.html.j2",
+        {"cell": _cell},
+        title=outputs.title,
         summary=summary,
         picture=images[0],
         caption=caption,
         traces=images[1],
-        sections=[(name, *text, tables[name]) for name, text in _SECTIONS.items() if name in tables],
+        sections=[
+            (name, *text, tables[name]) for name, text in outputs.tables.items() if text and name in tables
+        ],
         rows=_ROWS,
         checks=sorted(
             (Check(**check) for check in summary["checks"]), key=lambda one: (one.passes(), one.ess)
@@ -66,6 +47,15 @@ def render(summary: dict[str, Any], problem: Problem, estimates: Estimates, trac
         most_rhat=MOST_RHAT,
         least_ess=LEAST_ESS,
     )
+
+
+def _trace_figure(iterations: np.ndarray, traces: dict[str, Floats]) -> Figure:
+    figure, step = Figure((9, 2.6)), max(1, len(iterations) // 400)
+    for axes, (name, values) in zip(figure.subplots(1, len(traces)), traces.items(), strict=True):
+        axes.plot(iterations[::step], values[:, ::step].T, linewidth=0.6, alpha=0.7)
+        axes.set(xlabel="iteration", title=name.removeprefix("the "))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    return figure
 
 
 def _embedded(figure: Figure) -> str:

@@ -1,7 +1,8 @@
 """The labelled result of a fit, in memory and read back from its folder."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -12,26 +13,27 @@ from mtmlib.errors import InputError
 from mtmlib.fit.archives import open_archive, write_archive
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import printable
+from mtmlib.fit.registry import outputs_of
 
 DRAWS = "draws.npz"
-_VARIABLES = {
-    "regression": ("included", "variable"),
-    "network": ("cluster", "node"),
-    "spatial": ("cut", "edge"),
-    "dag": ("order", "place"),
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
-    """What `fit_regression`, `fit_network`, `fit_spatial`, `fit_dag` and `load_fit` return."""
+    """The result of a fit, as every `fit_*` function and `load_fit` return it.
+
+    Attributes
+    ----------
+    tables
+        A data frame for each CSV file that a fit writes, under the file's name.
+    summary
+        What summary.json holds: the findings, warnings, convergence checks and settings.
+    """
 
     tables: dict[str, pd.DataFrame]
-    """One for each CSV file that a fit writes, under the file's name."""
     summary: dict[str, Any]
-    """What summary.json holds."""
-    _draws: Draws = field()
-    _labels: list[str] = field()
+    _draws: Draws
+    _labels: list[str]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -43,12 +45,23 @@ class Fit:
         return self.summary["converged"]
 
     def predict(self, data: Any, *, phenotypes: Any = None) -> pd.Series:
-        """Return a regression's posterior mean response for each row of a table, or sample of a .bed."""
-        if self.summary["model"] != "regression":
-            raise InputError(f"Only a regression predicts, and this is a {self.summary['model']} fit.")
-        from mtmlib.fit.regression.prediction import predict
+        """Predict the response of new rows from a regression.
 
-        return predict(self.tables, data, phenotypes)
+        Parameters
+        ----------
+        data
+            A table, a data frame, a matrix or a PLINK .bed file, with the columns that were fitted.
+        phenotypes
+            With a .bed file: a table of sample IDs and the fit's covariates.
+
+        Returns
+        -------
+        pandas.Series
+            The posterior mean response of each row or sample; NaN where a needed value is missing.
+        """
+        if (predict := outputs_of(self.summary["model"]).predict) is None:
+            raise InputError(f"Only a regression predicts, and this is a {self.summary['model']} fit.")
+        return resolve_name(predict)(self.tables, data, phenotypes)
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ's xarray.DataTree. Weighted draws are resampled to equal weights."""
@@ -56,14 +69,13 @@ class Fit:
             from arviz_base import from_dict
         except ImportError:
             raise InputError("to_arviz needs ArviZ: pip install 'arviz-stats[xarray]'.") from None
-        draws, (name, axis) = self._draws, _VARIABLES[self.summary["model"]]
-        picks = np.arange(len(draws.states))[:, None], _resampled(draws.log_weights)
-        states = draws.unpack(draws.states[picks])
-        if name == "cluster":
-            states = states + 1
-        groups = {"posterior": {name: states}, "sample_stats": {"lp": draws.log_posterior[picks]}}
-        if name == "order":  # each column's place is a number that can be averaged; a place's column is not
-            groups["posterior"], name, axis = {"place": np.argsort(states) + 1}, "place", "column"
+        draws, outputs = self._draws, outputs_of(self.summary["model"])
+        picks, (name, axis) = (
+            (np.arange(len(draws.states))[:, None], _resampled(draws.log_weights)),
+            outputs.variable,
+        )
+        posterior = {name: outputs.values(draws.unpack(draws.states[picks]))}
+        groups = {"posterior": posterior, "sample_stats": {"lp": draws.log_posterior[picks]}}
         return from_dict(groups, coords={axis: self._labels}, dims={name: [axis]})
 
     def __repr__(self) -> str:
@@ -99,7 +111,22 @@ def save_draws(fit: Fit, folder: Path) -> None:
 
 
 def load_fit(folder: str | Path) -> Fit:
-    """Read the result that a fit wrote to its `out` folder."""
+    """Read the result that a fit wrote, with this release or any earlier one.
+
+    Parameters
+    ----------
+    folder
+        The folder that was given as `out`.
+
+    Returns
+    -------
+    Fit
+        The same result that the fit returned.
+
+    Examples
+    --------
+    >>> load_fit("mtm-regression").table  # doctest: +SKIP
+    """
     path = Path(folder) / DRAWS
     if not path.is_file():
         raise InputError(

@@ -1,1 +1,52 @@
-from mtmlib.fit.dag.problem import fit_dag
+"""Structure learning on a user's table, by sampling orders of its columns."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from mtmlib.fit.options import File, Names
+from mtmlib.fit.registry import Outputs
+
+if TYPE_CHECKING:
+    from mtmlib.fit.result import Fit
+
+OUTPUTS = Outputs(
+    title="Directed acyclic graph",
+    tables={"edges": ("Edges", "An edge that is not listed was in none of the graphs drawn.")},
+    # A column's place in the order is a number that can be averaged, and the column in a place is not.
+    variable=("place", "column"),
+    values=lambda orders: orders.argsort() + 1,
+)
+
+
+def fit_dag(data: File, *, exclude: Names = (), **options: Any) -> Fit:
+    """Learn a directed acyclic graph among a table's columns.
+
+    The model assumes equal error variances, so the result depends on the columns' relative scale.
+
+    Parameters
+    ----------
+    data
+        A table (CSV, TSV, gzip, Parquet or xlsx). In Python, also a data frame or a matrix.
+    exclude
+        Columns to leave out.
+    **options
+        The options of every fit: see `fit_regression`.
+
+    Returns
+    -------
+    Fit
+        Its `table` has the probability of each directed edge.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).normal(size=(500, 2)).cumsum(axis=1)
+    >>> fit_dag(x, quiet=True).table.loc[0, ["source", "target"]].tolist()
+    ['x0', 'x1']
+    """
+    from mtmlib.fit.dag.data import read_data
+    from mtmlib.fit.dag.problem import DagProblem
+    from mtmlib.fit.pipeline import run_fit
+
+    return run_fit("dag", lambda: DagProblem(read_data(data, exclude)), [data], options)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from mtmlib.fit.draws import Draws, Floats
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.draws import Draws
 
 Labels = NDArray[np.uint8]
 

@@ -1,28 +1,49 @@
 """Variable selection on a user's table or genotypes."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.options import whole_number
-from mtmlib.fit.pipeline import run_fit
-from mtmlib.fit.regression.data import read_data
-from mtmlib.fit.regression.problem import Regression
-from mtmlib.fit.result import Fit
-from mtmlib.io.tables.table import name_list
+from mtmlib.fit.options import Column, File, Names, whole_number
+from mtmlib.fit.registry import Outputs
+
+if TYPE_CHECKING:
+    from mtmlib.fit.result import Fit
 
 LARGEST_MODEL = 1000
 
+OUTPUTS = Outputs(
+    title="Variable selection",
+    tables={
+        "inclusion": (
+            "Inclusion probabilities",
+            "pip is the probability that a variable is in the model, and pip_se its Monte Carlo error. "
+            "The coefficient, in the data's units, is averaged over models, as zero where it is left out.",
+        ),
+        "credible_sets": (
+            "Credible sets",
+            "At least one variable of a set is in the model with probability 0.95 or more (its coverage). "
+            "The variables of a set are correlated, so the data may not say which.",
+        ),
+        "models": ("Best models", "A variable stands for any of its exact copies."),
+        "terms": None,
+        "variants": None,
+    },
+    variable=("included", "variable"),
+    predict="mtmlib.fit.regression.prediction:predict",
+)
+
 
 def fit_regression(
-    data: Any,
-    response: Any = None,
+    data: File,
+    response: Column = None,
     *,
-    phenotypes: Any = None,
-    covariates: str | Sequence[str] = (),
-    exclude: str | Sequence[str] = (),
+    phenotypes: File = None,
+    covariates: Names = (),
+    exclude: Names = (),
     g: float | None = None,
     kappa: float = 1.0,
     max_size: int = 100,
@@ -30,21 +51,56 @@ def fit_regression(
 ) -> Fit:
     """Find which variables explain a response.
 
-    `data` is a table's path, a data frame, a matrix, or a PLINK .bed with its `phenotypes`. `response` is
-    a column's name, or the values themselves. The intercept and `covariates` are in every model. `g`
-    defaults to the number of rows, and each of the p candidates has prior odds p^-kappa.
+    Parameters
+    ----------
+    data
+        A table (CSV, TSV, gzip, Parquet or xlsx), or the .bed file of a PLINK set. In Python, also a data
+        frame or a matrix.
+    response
+        The column to explain. In Python, also its values.
+    phenotypes
+        With a .bed file: a table of sample IDs, the response and any covariates.
+    covariates
+        Columns that are in every model, as the intercept is.
+    exclude
+        Columns or variants to leave out.
+    g
+        The scale of the g-prior on the coefficients. By default it is the number of rows.
+    kappa
+        Each of the p candidates has prior odds of p^-kappa, so a larger value favours smaller models.
+    max_size
+        The most candidates that a model may hold.
+    **options
+        The options of every fit: `seed`, `chains`, `iterations`, `sampler`, `weight`, `trials`, `backend`,
+        `out` (a folder to write), `resume`, `overwrite` and `quiet`. `mtm fit regression --help` and
+        docs/fitting.md describe them.
 
-    `options` are seed, chains, iterations, sampler, weight, trials and backend; out, the folder to write,
-    with resume and overwrite; and quiet.
+    Returns
+    -------
+    Fit
+        Its `table` has each variable's posterior inclusion probability and averaged coefficient.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).normal(size=(100, 5))
+    >>> fit = fit_regression(x[:, :4], 3 * x[:, 2] + x[:, 4], quiet=True)
+    >>> fit.table["variable"][0]
+    'x2'
     """
+    from mtmlib.fit.pipeline import run_fit
+    from mtmlib.fit.regression.data import read_data
+    from mtmlib.fit.regression.problem import RegressionProblem
+    from mtmlib.io.tables.table import name_list
+
     if not (g is None or (isinstance(g, Real) and 0 < float(g) < math.inf)):
         raise InputError(f"g must be a positive number, not {g!r}.")
     if not (isinstance(kappa, Real) and math.isfinite(kappa)):
         raise InputError(f"kappa must be a finite number, not {kappa!r}.")
     max_size = whole_number("max_size", max_size, 1, LARGEST_MODEL)
 
-    def pose() -> Regression:
+    def pose() -> RegressionProblem:
         read = read_data(data, response, phenotypes, name_list(covariates), name_list(exclude))
-        return Regression(read, g, kappa, max_size)
+        return RegressionProblem(read, g, kappa, max_size)
 
     return run_fit("regression", pose, [data, phenotypes], options)

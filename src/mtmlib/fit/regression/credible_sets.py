@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
-from mtmlib.fit.draws import Floats
+from mtmlib.backends.arrays import Floats
 
 COVERAGE = 0.95
 LEAST_CORRELATION = 0.5

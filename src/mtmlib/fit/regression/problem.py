@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array
 
+from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import digest
-from mtmlib.fit.draws import Draws, Floats
+from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import counted
-from mtmlib.fit.problem import Costs, Estimates, Problem, affordable_draws
-from mtmlib.fit.regression.averages import average, find_copies
+from mtmlib.fit.problem import Estimates, FitProblem, affordable_draws
 from mtmlib.fit.regression.credible_sets import credible_sets
 from mtmlib.fit.regression.data import Data
+from mtmlib.fit.regression.estimates import average, find_copies
+from mtmlib.fit.regression.starts import select_forward
+from mtmlib.fit.work import Costs
 from mtmlib.io.tables.numbers import examples, list_columns
 from mtmlib.io.tables.table import standardise
 from mtmlib.models.base import State
@@ -27,10 +30,9 @@ log = logging.getLogger(__name__)
 
 _BEST_MODELS = 20
 _MONITORED = 40
-_START_TEMPERATURE = 3.0
 
 
-class Regression(Problem):
+class RegressionProblem(FitProblem):
     advice = (
         "Chains stick among correlated columns: --sampler tempered+swaps may help them move, and a larger "
         "--kappa or fewer such columns makes the posterior simpler."
@@ -103,18 +105,7 @@ class Regression(Problem):
         return Costs(trial=10, move=300 + p * (10 + size / 2 + product / 3))
 
     def start(self, random: np.random.Generator) -> State:
-        """Select forward, at random in proportion to a flattened posterior, then add one more of any kind."""
-        model = self.model
-        state = np.zeros(model.p, bool)
-        while state.sum() < model.max_size:
-            gains = np.where(state, -np.inf, model.at(state).flips)
-            noise = random.gumbel(size=model.p)
-            if not (helps := gains > 0).any():
-                pick = np.argmax(np.where(np.isfinite(gains), noise, -np.inf))
-                state[pick] |= np.isfinite(gains[pick])
-                break
-            state[np.argmax(np.where(helps, gains / _START_TEMPERATURE + noise, -np.inf))] = True
-        return state
+        return select_forward(self.model, random)
 
     def _included(self, draws: Draws) -> csc_array:
         """Return distinct states by variable, with each variable standing for all its copies."""
@@ -202,6 +193,6 @@ class Regression(Problem):
         return pd.DataFrame(records + [row for part in parts for row in part.to_dict("records")])[fields]
 
     def figure(self, estimates: Estimates) -> tuple["Figure", str]:
-        from mtmlib.fit.figures import inclusion_figure
+        from mtmlib.fit.regression.figure import inclusion_figure
 
         return inclusion_figure(estimates.tables)

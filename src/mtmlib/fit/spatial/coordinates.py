@@ -12,7 +12,6 @@ from mtmlib.io.tables.table import is_constant, standardise
 
 log = logging.getLogger(__name__)
 
-KINDS = ("auto", "degrees", "planar", "scaled")
 _LONGITUDE = re.compile(r"(^|[^a-z])(lon|long|lng)($|[^a-z])|longitude", re.IGNORECASE)
 _LATITUDE = re.compile(r"(^|[^a-z])lat($|[^a-z])|latitude", re.IGNORECASE)
 _EARTH_KM = 6371.0

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from mtmlib.fit.draws import Draws, Floats
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.draws import Draws
 from mtmlib.fit.threads import threads
 from mtmlib.models.bvs import VariableSelection
 

@@ -1,0 +1,63 @@
+"""The posterior mean at each location, and the best partition that was drawn."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.draws import Draws
+from mtmlib.fit.messages import counted
+from mtmlib.fit.problem import Estimates
+from mtmlib.models.scm import SpatialClustering
+
+log = logging.getLogger(__name__)
+
+_FEW_LOCATIONS = 8
+
+
+def _cluster_means(model: SpatialClustering, clusters: np.ndarray, response: Floats) -> Floats:
+    """The posterior means, by label. Labels that no location has get zero."""
+    return np.bincount(clusters, response) / (model.shrinkage + np.bincount(clusters))
+
+
+def estimate(
+    model: SpatialClustering, rows: pd.Index, centre: float, deviation: float, draws: Draws
+) -> Estimates:
+    tree = model.tree
+    means, in_tree_order = np.zeros(model.p), model.response[tree.order]
+    for packed, share in zip(draws.distinct[0], draws.shares, strict=True):
+        tops = tree.tops(draws.unpack(packed))
+        means += share * _cluster_means(model, tops, in_tree_order)[tops]
+    means = centre + deviation * means[tree.place]
+
+    best = tree.clusters(draws.unpack(draws.best))
+    clusters = np.argsort(np.argsort(-np.bincount(best), kind="stable"))[best]
+    sizes = np.bincount(clusters)
+    regions = {
+        "cluster": np.arange(len(sizes)) + 1,
+        "size": sizes,
+        "mean": centre + deviation * _cluster_means(model, clusters, model.response),
+    }
+    tables = {
+        "clusters": pd.DataFrame({"row": rows, "cluster": clusters + 1, "mean": means}),
+        "regions": pd.DataFrame(regions),
+    }
+    low, high = np.quantile(
+        draws.count_bits().ravel() + 1,
+        [0.025, 0.975],
+        weights=draws.weights.ravel(),
+        method="inverted_cdf",
+    )
+    findings = (
+        f"The best partition of the {model.p:,} locations has {counted(len(sizes), 'cluster')}. "
+        f"The 95% interval for their number is {low:,.0f} to {high:,.0f}."
+    )
+    if len(sizes) > 5 and model.p < _FEW_LOCATIONS * len(sizes):
+        log.warning(
+            f"The clusters average {model.p / len(sizes):.1f} locations, so the response looks smooth or "
+            "skewed, not constant within regions. Trust the means more than the clusters, or take its "
+            "logarithm."
+        )
+    names = rows.tolist()
+    return Estimates(tables, draws, [f"{names[u]}-{names[v]}" for u, v in tree.edges.tolist()], findings)

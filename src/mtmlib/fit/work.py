@@ -1,0 +1,30 @@
+"""Count a chain's work, in rough nanoseconds of compiled code.
+
+The lengths of runs follow from these counts and never from a clock, so a seed gives the same result on a
+fast machine and a slow one.
+"""
+
+from typing import NamedTuple
+
+BUDGET = 14e9
+"""The most work that a chain of no set length may do."""
+
+DRAW = 20e3
+"""The work of keeping and checking one draw. A run that samples less between draws is mostly bookkeeping."""
+
+_ITERATION = {"numba": 30.0, "numpy": 150e3, "cupy": 500e3}
+_LEAST_MOVE = 200.0  # This floor also bounds the memory that the record of accepted moves takes.
+
+
+class Costs(NamedTuple):
+    """What a model takes to score one trial, and to make one move."""
+
+    trial: float
+    move: float
+
+    def work(
+        self, backend: str, replicas: int, iterations: float, evaluations: float, accepted: float
+    ) -> float:
+        """A chain counts the evaluations of all its replicas, but the iterations and moves of only one."""
+        steps = iterations * _ITERATION[backend] + accepted * max(self.move, _LEAST_MOVE, _ITERATION[backend])
+        return evaluations * self.trial + steps * replicas
