@@ -106,7 +106,7 @@ def test_without_a_gram_matrix_partners_are_nearby_and_the_chain_is_right(monkey
     plain, start = regression(80, 100, g=80, kappa=0.5, signal=2.0, edit=linked)
     model = plain.with_swaps()
     assert model.design.gram is None
-    assert {i * 100 + i + 1 for i in range(99)} <= set(model.guide().pairs.tolist())
+    assert {i * 100 + i + 1 for i in range(99)} <= set(model.tables().pairs.tolist())
     compiled, interpreted = (Chain(model, MH(), start, backend=b).advance(500) for b in ("numba", "numpy"))
     np.testing.assert_array_equal(compiled.accepted["move"], interpreted.accepted["move"])
     assert compiled.log_posterior()[-1] == pytest.approx(plain.log_posterior(compiled.state))

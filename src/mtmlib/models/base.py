@@ -30,6 +30,25 @@ class Position(ABC):
     The state and its bookkeeping are on the host. Batches are on the device, and no method may read
     a value back from there. Unless a model says otherwise, a move is an integer below `model.moves`,
     and all are equally likely.
+
+    A subclass defines `log_ratios` and `apply`.
+
+    Parameters
+    ----------
+    model : Model
+        The model that the state belongs to.
+    state : array
+        The state, which must be in the support.
+    arrays : Arrays, optional
+        The array library and device that hold batches of moves. The default is NumPy.
+
+    Examples
+    --------
+    >>> from mtmlib import SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> position = model.at(model.as_state([3]))
+    >>> position.log_ratios(position.neighbours()).tolist(), position.apply(0).state.tolist()
+    ([1.0, -1.0], [2])
     """
 
     def __init__(self, model: "Model", state: State, arrays: Arrays = HOST) -> None:
@@ -70,7 +89,40 @@ class Position(ABC):
 
 
 class Model(ABC):
-    """A posterior π and a random-walk proposal K."""
+    """A posterior π and a random-walk proposal K.
+
+    A subclass sets `moves`, and defines `log_posterior`, `as_state` and `at`.
+
+    Attributes
+    ----------
+    moves : int
+        How many moves a state has, or 0 if they form a continuum.
+
+    Examples
+    --------
+    Three independent indicators, each with log odds 1. Move j flips indicator j.
+
+    >>> class Flips(Position):
+    ...     def log_ratios(self, moves):
+    ...         return np.where(self.state[moves], -1.0, 1.0)
+    ...
+    ...     def apply(self, move):
+    ...         return Flips(self.model, self.state ^ (np.arange(3) == move))
+    >>> class Indicators(Model):
+    ...     moves = 3
+    ...
+    ...     def log_posterior(self, state):
+    ...         return float(state.sum())
+    ...
+    ...     def as_state(self, values):
+    ...         return np.array(values, dtype=bool)
+    ...
+    ...     def at(self, state, arrays=None):
+    ...         return Flips(self, state)
+    >>> from mtmlib import check_model
+    >>> len(check_model(Indicators(), [0, 0, 0], iterations=100))
+    8
+    """
 
     moves: int
     """How many moves a state has; 0 if they form a continuum."""

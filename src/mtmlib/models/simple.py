@@ -19,10 +19,22 @@ _REMEMBERED = 2**16
 class SimpleModel(Model):
     """A discrete posterior whose proposal picks one of a state's neighbours uniformly.
 
-    Both functions take a state as a tuple of numbers, of any length. `log_posterior` may leave out a
-    constant, and gives -inf outside the support. `neighbours` gives any iterable of states; their number
-    may vary, and a repeat counts once. If y is a neighbour of x, then x must be one of y. Results are
-    remembered, so the functions must depend on the state alone.
+    Both functions take a state as a tuple of numbers, of any length. Their results are remembered, so they
+    must depend on the state alone.
+
+    Parameters
+    ----------
+    log_posterior : callable
+        Gives the log posterior of a state up to a constant, and -inf outside the support.
+    neighbours : callable
+        Gives any iterable of states. Their number may vary, and a repeat counts once. If y is a neighbour
+        of x, then x must be a neighbour of y.
+
+    Examples
+    --------
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> model.log_posterior(model.as_state([3]))
+    -3.0
     """
 
     moves = 1

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mtmlib.backends.arrays import HOST, Array, Arrays
 from mtmlib.errors import InputError
 from mtmlib.models.base import finite
 
@@ -60,6 +61,7 @@ class Design:
         self.norms = (self.lengths > 0).astype(float)
         self.correlations = self.columns @ self.response
         self.gram: NDArray[np.float64] | None = None
+        self._device_grams: dict[Arrays, Array] = {}
         self._gram_row = lru_cache(maxsize=max(256, 2**24 // self.p))(_row_of(self.columns))
 
     def _reduce(self, vectors: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -76,11 +78,13 @@ class Design:
         if self.gram is None and 8 * self.p**2 <= GRAM_BYTES:
             self.gram = self.columns @ self.columns.T
 
-    def gram_rows(self, members: NDArray[np.int64]) -> NDArray[np.float64]:
-        """Return X_γ'X."""
-        if self.gram is not None:
-            return self.gram[members]
-        return np.array([self._gram_row(member) for member in members.tolist()]).reshape(-1, self.p)
+    def gram_rows(self, members: NDArray[np.int64], arrays: Arrays = HOST) -> Array:
+        """Return X_γ'X on the device, where the whole Gram matrix stays once it is there."""
+        if self.gram is None:
+            return arrays.upload(np.array([*map(self._gram_row, members.tolist())]).reshape(-1, self.p))
+        if arrays not in self._device_grams:
+            self._device_grams[arrays] = arrays.upload(self.gram)
+        return arrays.xp.take(self._device_grams[arrays], arrays.upload(members), axis=0)
 
     def factor(self, members: NDArray[np.int64]) -> Factor:
         """Fit a model that is not collinear."""

@@ -3,26 +3,27 @@
 An update writes a second fit and leaves the first as it was, so a rejected proposal is undone for free.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record, summing
 from mtmlib.models.base import State
 from mtmlib.models.bvs.design import MAX_INFLATION, Factor
-
-if TYPE_CHECKING:
-    from mtmlib.models.bvs.model import VariableSelection
+from mtmlib.models.bvs.posterior import RegressionPosterior, score_ratio
 
 _FIT = np.dtype(
-    [("size", "i8"), ("rss", "f8"), ("max_inflation", "f8"), ("wear", "f8"), ("fingerprint", "u8")],
+    [("size", "i8"), ("rss", "f8"), ("max_inflation", "f8"), ("drift", "f8"), ("fingerprint", "u8")],
     align=True,
 )
 SCRATCH = 2
 """Fits 0 and 1 take turns as the current one and the proposal. This one holds half of a swap."""
-_LEAST_WEAR = 1e3
-WORN_OUT = 2e6
-"""An update's rounding grows with the largest inflation factor. Their sum triggers a fresh factorisation."""
+_LEAST_DRIFT = 1e3
+MAX_DRIFT = 2e6
+"""An update's rounding error grows with the largest inflation factor, so a fit's `drift` sums those factors.
+
+Once the sum passes this limit, the fit is factorised afresh.
+"""
 
 
 class Fits(NamedTuple):
@@ -30,7 +31,7 @@ class Fits(NamedTuple):
 
     scalars: Any
     members: Any
-    """In increasing order."""
+    """The columns in the model, in increasing order."""
     inverse: Any
     coefficients: Any
     products: Any
@@ -40,7 +41,7 @@ class Fits(NamedTuple):
     keys: Any
 
 
-def build(model: "VariableSelection", factor: Factor) -> tuple[Fits, Any]:
+def build(model: RegressionPosterior, factor: Factor) -> tuple[Fits, Any]:
     """Return the fits, and a record of the current one, `fit`, and the constants of the posterior."""
     room, size = min(model.max_size, model.design.degrees + 1), len(factor.members)
     fits = Fits(
@@ -74,10 +75,7 @@ def dot(left: Any, right: Any) -> float:
     return total
 
 
-@inline
-def log_fit_ratio(exponent: float, floor: float, rss: float, new_rss: float) -> float:
-    """-(n/2) log SSR(y)/SSR(x), where SSR is proportional to RSS + `floor`, which is 1/g."""
-    return -exponent * elementary.log((floor + (new_rss if new_rss > 0.0 else 0.0)) * (1.0 / (floor + rss)))
+log_fit_ratio = inline(score_ratio(elementary.log, max))
 
 
 @inline
@@ -167,7 +165,7 @@ def _finish(fits: Fits, old: int, new: int, column: int, sign: int, rss: float) 
     largest = 1.0
     for i in range(after.size):
         largest = max(largest, fits.inverse[new, i, i])
-    after.max_inflation, after.wear = largest, before.wear + max(_LEAST_WEAR, largest)
+    after.max_inflation, after.drift = largest, before.drift + max(_LEAST_DRIFT, largest)
 
 
 @kernel

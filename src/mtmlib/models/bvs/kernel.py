@@ -1,7 +1,7 @@
 """Variable selection, compiled. A move updates every column's residual, so that a trial costs O(1)."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,55 +13,47 @@ from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import residuals as updates
 from mtmlib.models.bvs.design import MAX_INFLATION
 from mtmlib.models.bvs.fits import SCRATCH, Fits, is_clear, log_fit_ratio, slot_of
-
-if TYPE_CHECKING:
-    from mtmlib.models.bvs.model import Selection
+from mtmlib.models.bvs.moves import Selection
 
 _LOG_HALF = math.log(0.5)
 _BLOCK = 64
 
 
-class Regression(NamedTuple):
+class RegressionKernel(NamedTuple):
     moves: int
     goal: np.uint64
     now: Any
     swap_size: int
     residuals: updates.Residuals
     fits: Fits
-    is_whole: Any
+    is_filled: Any
     """Whether each of fits 0 and 1 holds a state. A move back to such a fit reuses it."""
 
     def state(self) -> State:
         return fitting.state_of(self.fits, self.now["fit"])
 
 
-def build(start: "Selection", goal: int) -> Regression:
+def build(start: Selection, goal: int) -> RegressionKernel:
     model = start.model
     fits, now = fitting.build(model, start.factor)
-    return Regression(
-        moves=model.p,
-        goal=np.uint64(goal),
-        now=now,
-        swap_size=model.swap_size,
-        residuals=updates.build(model.design, fits, start.residual_norms, start.residual_correlations),
-        fits=fits,
-        is_whole=np.array([True, False]),
-    )
+    residuals = updates.build(model.design, fits, start.residual_norms, start.residual_correlations)
+    is_filled = np.array([True, False])
+    return RegressionKernel(model.p, np.uint64(goal), now, model.swap_size, residuals, fits, is_filled)
 
 
 @inline
-def _size(model: Regression) -> int:
+def _size(model: RegressionKernel) -> int:
     return model.fits.scalars[model.now.fit].size
 
 
 @inline
-def _cost(model: Regression) -> float:
+def _cost(model: RegressionKernel) -> float:
     return math.inf if _size(model) == model.swap_size else model.now.penalty
 
 
 @kernel
-def _log_ratio_in_general(model: Regression, move: int) -> float:
-    """For any move. A swap costs O(|γ|): the column gets back its part along the member that goes."""
+def _log_ratio_in_general(model: RegressionKernel, move: int) -> float:
+    """Score any move. A swap costs O(|γ|): the column gets back its part along the member that goes."""
     now, fit, fits, residuals = model.now, model.now.fit, model.fits, model.residuals
     dropped, column = divmod(move, model.moves)
     scalars, slot = fits.scalars[fit], slot_of(fits, fit, dropped - 1 if dropped else column)
@@ -85,22 +77,22 @@ def _log_ratio_in_general(model: Regression, move: int) -> float:
 
 @inline
 def _share(rss: float, floor: float, max_inflation: float, norm: float, correlation: float) -> float:
-    """The share of SSR that adding a column takes away, or 1 if the general formula must decide."""
+    """The share of SSR that adding a column takes away, or 1 if the general formula must decide.
+
+    In terms of this share, `log_fit_ratio` is -(n/2) log(1 - share).
+    """
     gain = correlation * correlation / norm
     is_simple = is_clear(norm, max_inflation) & (gain <= rss)
     return gain * (1.0 / (floor + rss)) if is_simple else 1.0
 
 
-@operations.log_ratio.of(Regression)
+@operations.log_ratio.of(RegressionKernel)
 @inline
-def log_ratio(model: Regression, move: int) -> float:
+def log_ratio(model: RegressionKernel, move: int) -> float:
     now, residuals, fit = model.now, model.residuals, np.uint64(model.now.fit)
     if move < model.moves:
-        norm, correlation = (
-            residuals.norms[fit, np.uint64(move)],
-            residuals.correlations[fit, np.uint64(move)],
-        )
-        scalars = model.fits.scalars[fit]
+        column, scalars = np.uint64(move), model.fits.scalars[fit]
+        norm, correlation = residuals.norms[fit, column], residuals.correlations[fit, column]
         share = _share(scalars.rss, now.floor, scalars.max_inflation, norm, correlation)
         if share <= elementary.NEAR_ONE:
             return -now.exponent * elementary.log_near_one(share) - _cost(model)
@@ -127,9 +119,9 @@ def _from_shares(exponent: float, cost: float, values: Any) -> bool:
     return large > 0
 
 
-@operations.log_ratios.of(Regression)
+@operations.log_ratios.of(RegressionKernel)
 @kernel
-def log_ratios(model: Regression, moves: Any, out: Any) -> None:
+def log_ratios(model: RegressionKernel, moves: Any, out: Any) -> None:
     now, p = model.now, model.moves
     scalars, floor = model.fits.scalars[now.fit], now.floor
     rss, max_inflation = scalars.rss, scalars.max_inflation
@@ -143,18 +135,16 @@ def log_ratios(model: Regression, moves: Any, out: Any) -> None:
                 out[i] = _log_ratio_in_general(model, moves[i])
 
 
-@operations.sweep.of(Regression)
+@operations.sweep.of(RegressionKernel)
 @kernel
-def sweep(model: Regression, out: Any) -> None:
+def sweep(model: RegressionKernel, out: Any) -> None:
     now = model.now
     scalars, floor = model.fits.scalars[now.fit], now.floor
     rss, max_inflation = scalars.rss, scalars.max_inflation
     for first in range(0, model.moves, _BLOCK):
         part = out[first : min(first + _BLOCK, model.moves)]
-        norms, correlations = (
-            model.residuals.norms[now.fit][first:],
-            model.residuals.correlations[now.fit][first:],
-        )
+        norms = model.residuals.norms[now.fit][first:]
+        correlations = model.residuals.correlations[now.fit][first:]
         for j in range(part.size):
             part[j] = _share(rss, floor, max_inflation, norms[j], correlations[j])
         if _from_shares(now.exponent, _cost(model), part):
@@ -163,9 +153,9 @@ def sweep(model: Regression, out: Any) -> None:
                     part[j] = _log_ratio_in_general(model, first + j)
 
 
-@operations.apply.of(Regression)
+@operations.apply.of(RegressionKernel)
 @kernel
-def apply(model: Regression, move: int) -> None:
+def apply(model: RegressionKernel, move: int) -> None:
     residuals, fits, old = model.residuals, model.fits, model.now.fit
     model.now.fit = new = 1 - old
     dropped, column = divmod(move, model.moves)
@@ -173,15 +163,15 @@ def apply(model: Regression, move: int) -> None:
     slot, wanted = slot_of(fits, old, leaving), fits.scalars[old].fingerprint
     adds = slot < 0 or dropped > 0
     wanted += np.uint64(adds) * fits.keys[column] - np.uint64(slot >= 0) * fits.keys[leaving]
-    if model.is_whole[new] and fits.scalars[new].fingerprint == wanted:
-        return  # a step back, or a rejected proposal once more
-    if fits.scalars[old].wear > fitting.WORN_OUT:
+    if model.is_filled[new] and fits.scalars[new].fingerprint == wanted:
+        return  # The move goes back, or repeats a rejected proposal, so its fit is already there.
+    if fits.scalars[old].drift > fitting.MAX_DRIFT:
         updates.refactorise(residuals, fits, old)
     if slot >= 0:
         updates.drop(residuals, fits, old, SCRATCH if dropped else new, slot)
     if adds:
         updates.add(residuals, fits, SCRATCH if dropped else old, new, column)
-    model.is_whole[new] = True
+    model.is_filled[new] = True
 
 
 @inline
@@ -193,9 +183,9 @@ def _swap(members: Any, p: int, index: int) -> int:
     return p + members[slot] * p + added
 
 
-@operations.draw.of(Regression)
+@operations.draw.of(RegressionKernel)
 @inline
-def draw(model: Regression, stream: Stream, moves: Any) -> None:
+def draw(model: RegressionKernel, stream: Stream, moves: Any) -> None:
     p, size = model.moves, _size(model)
     if size != model.swap_size:
         for i in range(moves.size):
@@ -207,9 +197,9 @@ def draw(model: Regression, stream: Stream, moves: Any) -> None:
         moves[i] = index_below(p, u) if u < 1.0 else _swap(members, p, int((u - 1.0) * (size * (p - size))))
 
 
-@operations.list_neighbours.of(Regression)
+@operations.list_neighbours.of(RegressionKernel)
 @inline
-def list_neighbours(model: Regression, moves: Any) -> int:
+def list_neighbours(model: RegressionKernel, moves: Any) -> int:
     p, size = model.moves, _size(model)
     count = p + (size * (p - size) if size == model.swap_size else 0)
     members = model.fits.members[model.now.fit, :size]
@@ -218,15 +208,15 @@ def list_neighbours(model: Regression, moves: Any) -> int:
     return count
 
 
-@operations.is_plain.of(Regression)
+@operations.is_plain.of(RegressionKernel)
 @inline
-def is_plain(model: Regression) -> bool:
+def is_plain(model: RegressionKernel) -> bool:
     return _size(model) < model.swap_size - 1
 
 
-@operations.log_proposals.of(Regression)
+@operations.log_proposals.of(RegressionKernel)
 @inline
-def log_proposals(model: Regression, move: int) -> tuple[float, float]:
+def log_proposals(model: RegressionKernel, move: int) -> tuple[float, float]:
     p, size = model.moves, _size(model)
     if size < model.swap_size - 1:
         return 0.0, 0.0
@@ -238,6 +228,6 @@ def log_proposals(model: Regression, move: int) -> tuple[float, float]:
     return swap, swap
 
 
-operations.undo.of(Regression)(fitting.undo)
-operations.reverse.of(Regression)(fitting.reverse)
-operations.fingerprint.of(Regression)(fitting.fingerprint)
+operations.undo.of(RegressionKernel)(fitting.undo)
+operations.reverse.of(RegressionKernel)(fitting.reverse)
+operations.fingerprint.of(RegressionKernel)(fitting.fingerprint)

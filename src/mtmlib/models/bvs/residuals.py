@@ -21,8 +21,8 @@ class Gram(NamedTuple):
     """For each column its row here, or -1."""
     column_of: Any
     columns: Any
-    clock: Any
-    """A record; `hand` is the row to give up next."""
+    now: Any
+    """A record; `oldest` is the row to give up next."""
 
 
 class Residuals(NamedTuple):
@@ -44,13 +44,13 @@ def build(design: Design, fits: Fits, norms: Any, correlations: Any) -> Residual
 
 def _gram(design: Design, members: Any, room: int) -> Gram:
     if design.gram is not None:
-        return Gram(design.gram, np.arange(design.p), np.arange(design.p), design.columns, record(hand=0))
+        return Gram(design.gram, np.arange(design.p), np.arange(design.p), design.columns, record(oldest=0))
     # The three fits share all but a few members, so there is always a row to give up.
     count = min(design.p, max(_ROW_CACHE_BYTES // (8 * design.p), 3 * room + 1))
     rows, row_of, column_of = np.empty((count, design.p)), np.full(design.p, -1), np.full(count, -1)
     rows[: len(members)] = design.gram_rows(members)
     row_of[members], column_of[: len(members)] = np.arange(len(members)), members
-    return Gram(rows, row_of, column_of, design.columns, record(hand=len(members) % count))
+    return Gram(rows, row_of, column_of, design.columns, record(oldest=len(members) % count))
 
 
 @kernel
@@ -58,16 +58,16 @@ def _fetch_row(gram: Gram, fits: Fits, column: int) -> None:
     """Compute a row into the cache, in place of the oldest one that no fit is using."""
     in_use = True
     while in_use:
-        hand = gram.clock.hand
-        gram.clock.hand = (hand + 1) % gram.column_of.size
-        old, in_use = gram.column_of[hand], False
+        oldest = gram.now.oldest
+        gram.now.oldest = (oldest + 1) % gram.column_of.size
+        old, in_use = gram.column_of[oldest], False
         for fit in range(SCRATCH + 1):
             in_use |= slot_of(fits, fit, old) >= 0
     if old >= 0:
         gram.row_of[old] = -1
-    gram.row_of[column], gram.column_of[hand] = hand, column
+    gram.row_of[column], gram.column_of[oldest] = oldest, column
     for other in range(gram.row_of.size):
-        gram.rows[hand, other] = fitting.dot(gram.columns[other], gram.columns[column])
+        gram.rows[oldest, other] = fitting.dot(gram.columns[other], gram.columns[column])
 
 
 @inline
@@ -125,9 +125,8 @@ def add(residuals: Residuals, fits: Fits, old: int, new: int, column: int) -> No
         _fetch_row(residuals.gram, fits, column)
     gather(residuals.gram, fits, old, column)
     fitting.regress(fits, old)
-    slot = fitting.add(
-        fits, old, new, column, residuals.norms[old, column], residuals.correlations[old, column]
-    )
+    norm, correlation = residuals.norms[old, column], residuals.correlations[old, column]
+    slot = fitting.add(fits, old, new, column, norm, correlation)
     _update(residuals, fits, old, new, new, slot)
 
 
@@ -147,4 +146,4 @@ def refactorise(residuals: Residuals, fits: Fits, fit: int) -> None:
         new = fitting.next_afresh(fits, fit, old)
         add(residuals, fits, old, new, fits.members[fit, slot])
         old = new
-    fits.scalars[fit].wear = 0.0
+    fits.scalars[fit].drift = 0.0

@@ -15,10 +15,11 @@ from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs.design import MAX_INFLATION
 from mtmlib.models.bvs.fits import SCRATCH, Fits, dot, rank, slot_of
-from mtmlib.models.bvs.swaps import ADD, DROP, STRANGERS, SWAP, Guide, SwappingSelection
+from mtmlib.models.bvs.posterior import RegressionPosterior
+from mtmlib.models.bvs.swaps import ADD, ANY_COLUMN, DROP, SWAP, ProposalTables
 
 
-class Columns(NamedTuple):
+class InnerProducts(NamedTuple):
     gram: Any
     """X'X, or no rows if it is too large."""
     values: Any
@@ -26,33 +27,33 @@ class Columns(NamedTuple):
     correlations: Any
 
 
-class Swaps(NamedTuple):
+class SwapKernel(NamedTuple):
     moves: int
     goal: np.uint64
     now: Any
     max_size: int
-    columns: Columns
+    columns: InnerProducts
     fits: Fits
-    guide: Guide
+    tables: ProposalTables
     running: Any
-    """For fits 0 and 1, the running sums of the members' looseness, from zero."""
+    """For fits 0 and 1, the running sums of the members' drop weights, from zero."""
 
     def state(self) -> State:
         return fitting.state_of(self.fits, self.now["fit"])
 
 
-def build(model: SwappingSelection, state: State, goal: int) -> Swaps:
+def build(model: RegressionPosterior, tables: ProposalTables, state: State, goal: int) -> SwapKernel:
     design = model.design
     fits, now = fitting.build(model, design.factor(np.flatnonzero(state)))
     gram = np.empty((0, 0)) if design.gram is None else design.gram
-    columns = Columns(gram, design.columns, design.norms, design.correlations)
+    columns = InnerProducts(gram, design.columns, design.norms, design.correlations)
     running = np.zeros((2, len(fits.loadings) + 1))
-    running[0, 1 : state.sum() + 1] = np.cumsum(model.guide().looseness[state])
-    return Swaps(model.p, np.uint64(goal), now, model.max_size, columns, fits, model.guide(), running)
+    running[0, 1 : state.sum() + 1] = np.cumsum(tables.drop_weights[state])
+    return SwapKernel(model.p, np.uint64(goal), now, model.max_size, columns, fits, tables, running)
 
 
 @kernel
-def _regress(columns: Columns, fits: Fits, fit: int, column: int) -> tuple[float, float]:
+def _regress(columns: InnerProducts, fits: Fits, fit: int, column: int) -> tuple[float, float]:
     """Regress a column on the members. Return its residual's squared length and product with the response."""
     members, products = fits.members[fit], fits.products[: fits.scalars[fit].size]
     if columns.gram.size:
@@ -68,9 +69,9 @@ def _regress(columns: Columns, fits: Fits, fit: int, column: int) -> tuple[float
     )
 
 
-@operations.log_ratio.of(Swaps)
+@operations.log_ratio.of(SwapKernel)
 @kernel
-def log_ratio(model: Swaps, move: int) -> float:
+def log_ratio(model: SwapKernel, move: int) -> float:
     now, fits, fit = model.now, model.fits, model.now.fit
     dropped, column = divmod(move, model.moves)
     scalars, slot = fits.scalars[fit], slot_of(fits, fit, column)
@@ -83,9 +84,8 @@ def log_ratio(model: Swaps, move: int) -> float:
         rss, cost = scalars.rss, now.penalty
         if dropped:
             slot = slot_of(fits, fit, dropped - 1)
-            norm, correlation = fitting.residual_without(
-                fits, fit, slot, fits.loadings[slot], norm, correlation
-            )
+            loading = fits.loadings[slot]
+            norm, correlation = fitting.residual_without(fits, fit, slot, loading, norm, correlation)
             rss, cost = fitting.rss_without(fits, fit, slot), 0.0
         if norm * MAX_INFLATION < 1.0 or (
             not fitting.is_clear(norm, scalars.max_inflation)
@@ -97,27 +97,27 @@ def log_ratio(model: Swaps, move: int) -> float:
 
 
 @inline
-def _add(model: Swaps, old: int, new: int, column: int) -> None:
+def _add(model: SwapKernel, old: int, new: int, column: int) -> None:
     norm, correlation = _regress(model.columns, model.fits, old, column)
     fitting.add(model.fits, old, new, column, norm, correlation)
 
 
 @inline
-def _refactorise(model: Swaps, fit: int) -> None:
+def _refactorise(model: SwapKernel, fit: int) -> None:
     old = fitting.begin_afresh(model.fits, fit)
     for slot in range(model.fits.scalars[fit].size):
         new = fitting.next_afresh(model.fits, fit, old)
         _add(model, old, new, model.fits.members[fit, slot])
         old = new
-    model.fits.scalars[fit].wear = 0.0
+    model.fits.scalars[fit].drift = 0.0
 
 
-@operations.apply.of(Swaps)
+@operations.apply.of(SwapKernel)
 @kernel
-def apply(model: Swaps, move: int) -> None:
+def apply(model: SwapKernel, move: int) -> None:
     fits, old = model.fits, model.now.fit
     model.now.fit = new = 1 - old
-    if fits.scalars[old].wear > fitting.WORN_OUT:
+    if fits.scalars[old].drift > fitting.MAX_DRIFT:
         _refactorise(model, old)
     dropped, column = divmod(move, model.moves)
     slot = slot_of(fits, old, dropped - 1 if dropped else column)
@@ -126,84 +126,83 @@ def apply(model: Swaps, move: int) -> None:
     if slot < 0 or dropped:
         _add(model, SCRATCH if dropped else old, new, column)
     for i in range(fits.scalars[new].size):
-        model.running[new, i + 1] = model.running[new, i] + model.guide.looseness[fits.members[new, i]]
+        model.running[new, i + 1] = model.running[new, i] + model.tables.drop_weights[fits.members[new, i]]
 
 
 @inline
-def _span(guide: Guide, column: int) -> tuple[float, float]:
-    before = guide.running_weights[guide.offsets[column]]
-    return before, guide.running_weights[guide.offsets[column + 1]] - before
+def _span(tables: ProposalTables, column: int) -> tuple[float, float]:
+    before = tables.running_weights[tables.offsets[column]]
+    return before, tables.running_weights[tables.offsets[column + 1]] - before
 
 
 @inline
-def _draw_one(model: Swaps, u: float) -> int:
+def _draw_one(model: SwapKernel, u: float) -> int:
     """As `Swapping.draw`."""
-    guide, p, size = model.guide, model.moves, model.fits.scalars[model.now.fit].size
+    tables, p, size = model.tables, model.moves, model.fits.scalars[model.now.fit].size
     if size == 0 or u < ADD:
-        return rank(guide.running_chances, u / ADD if size else u)
+        return rank(tables.running_chances, u / ADD if size else u)
     running, is_swap = model.running[model.now.fit], u >= ADD + DROP
     place = running[size] * ((u - (ADD + DROP)) / SWAP if is_swap else (u - ADD) / DROP)
     slot = rank(running[1:size], place)
     member = model.fits.members[model.now.fit, slot]
     if not is_swap:
         return member
-    before, weight = _span(guide, member)
-    rest = (place - running[slot]) / guide.looseness[member] * (weight + STRANGERS)
+    before, weight = _span(tables, member)
+    rest = (place - running[slot]) / tables.drop_weights[member] * (weight + ANY_COLUMN)
     if rest >= weight:
-        return p + member * p + rank(guide.running_chances, (rest - weight) / STRANGERS)
-    first, end = guide.offsets[member], guide.offsets[member + 1]
-    return p + guide.pairs[first + rank(guide.running_weights[first + 1 : end], before + rest)]
+        return p + member * p + rank(tables.running_chances, (rest - weight) / ANY_COLUMN)
+    first, end = tables.offsets[member], tables.offsets[member + 1]
+    return p + tables.pairs[first + rank(tables.running_weights[first + 1 : end], before + rest)]
 
 
-@operations.draw.of(Swaps)
+@operations.draw.of(SwapKernel)
 @kernel
-def draw(model: Swaps, stream: Stream, moves: Any) -> None:
+def draw(model: SwapKernel, stream: Stream, moves: Any) -> None:
     for i in range(moves.size):
         moves[i] = _draw_one(model, uniform(stream, i))
 
 
-@operations.log_proposals.of(Swaps)
+@operations.log_proposals.of(SwapKernel)
 @kernel
-def log_proposals(model: Swaps, move: int) -> tuple[float, float]:
-    guide, size = model.guide, model.fits.scalars[model.now.fit].size
+def log_proposals(model: SwapKernel, move: int) -> tuple[float, float]:
+    tables, size = model.tables, model.fits.scalars[model.now.fit].size
     dropped, column = divmod(move, model.moves)
-    chance, looseness, total = (
-        guide.chances[column],
-        guide.looseness[column],
-        model.running[model.now.fit, size],
-    )
+    chance, drop_weight = tables.chances[column], tables.drop_weights[column]
+    total = model.running[model.now.fit, size]
     if dropped:
         old, key = dropped - 1, move - model.moves
-        first = guide.offsets[old]
-        pair = first + rank(guide.pairs[first : guide.offsets[old + 1]], key - 1)
-        weight = (guide.running_weights[pair + 1] - guide.running_weights[pair]) * (guide.pairs[pair] == key)
-        forward = (weight + STRANGERS * chance) / (_span(guide, old)[1] + STRANGERS)
-        backward = (weight + STRANGERS * guide.chances[old]) / (_span(guide, column)[1] + STRANGERS)
-        forward *= SWAP * guide.looseness[old] / total
-        backward *= SWAP * looseness / (total - guide.looseness[old] + looseness)
+        first = tables.offsets[old]
+        pair = first + rank(tables.pairs[first : tables.offsets[old + 1]], key - 1)
+        weight = (tables.running_weights[pair + 1] - tables.running_weights[pair]) * (
+            tables.pairs[pair] == key
+        )
+        forward = (weight + ANY_COLUMN * chance) / (_span(tables, old)[1] + ANY_COLUMN)
+        backward = (weight + ANY_COLUMN * tables.chances[old]) / (_span(tables, column)[1] + ANY_COLUMN)
+        forward *= SWAP * tables.drop_weights[old] / total
+        backward *= SWAP * drop_weight / (total - tables.drop_weights[old] + drop_weight)
     elif slot_of(model.fits, model.now.fit, column) >= 0:
-        forward, backward = ADD * chance + DROP * looseness / total, chance * (ADD if size > 1 else 1.0)
+        forward, backward = ADD * chance + DROP * drop_weight / total, chance * (ADD if size > 1 else 1.0)
     else:
         forward = chance * (ADD if size else 1.0)
-        backward = ADD * chance + DROP * looseness / (total + looseness)
+        backward = ADD * chance + DROP * drop_weight / (total + drop_weight)
     return elementary.log(forward), elementary.log(backward)
 
 
-@operations.list_neighbours.of(Swaps)
+@operations.list_neighbours.of(SwapKernel)
 @inline
-def list_neighbours(model: Swaps, moves: Any) -> int:
+def list_neighbours(model: SwapKernel, moves: Any) -> int:
     p, size = model.moves, model.fits.scalars[model.now.fit].size
     for i in range(p * (1 + size)):
         moves[i] = i if i < p else p + model.fits.members[model.now.fit, i // p - 1] * p + i % p
     return p * (1 + size)
 
 
-@operations.is_plain.of(Swaps)
+@operations.is_plain.of(SwapKernel)
 @inline
-def is_plain(model: Swaps) -> bool:
+def is_plain(model: SwapKernel) -> bool:
     return False
 
 
-operations.undo.of(Swaps)(fitting.undo)
-operations.reverse.of(Swaps)(fitting.reverse)
-operations.fingerprint.of(Swaps)(fitting.fingerprint)
+operations.undo.of(SwapKernel)(fitting.undo)
+operations.reverse.of(SwapKernel)(fitting.reverse)
+operations.fingerprint.of(SwapKernel)(fitting.fingerprint)

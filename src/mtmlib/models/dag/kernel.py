@@ -1,7 +1,7 @@
-"""The order posterior, compiled. A node's plan depends on its set of predecessors alone, so it is cached."""
+"""The order posterior, compiled. A node's parents depend only on its predecessors, so they are cached."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,18 +9,16 @@ from mtmlib.backends.jit import inline, kernel, record
 from mtmlib.backends.jit.random import mix
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
+from mtmlib.models.dag.posterior import OrderPosterior
 
-if TYPE_CHECKING:
-    from mtmlib.models.dag.model import OrderModel
-
-_PLAN = np.dtype([("key", "u8"), ("parents", "i8"), ("removals", "i8"), ("rss", "f8")], align=True)
+_PARENT_SET = np.dtype([("key", "u8"), ("parents", "i8"), ("removals", "i8"), ("rss", "f8")], align=True)
 _CACHE_BYTES = 2**25
 
 
-class Plans(NamedTuple):
+class ParentSets(NamedTuple):
     summaries: Any
     costs: Any
-    """For each plan, by how much each queued removal would raise the RSS."""
+    """For each parent set, by how much each queued removal would raise the RSS."""
 
 
 class Search(NamedTuple):
@@ -39,7 +37,7 @@ class Search(NamedTuple):
     swept: Any
 
 
-class Orders(NamedTuple):
+class OrderKernel(NamedTuple):
     moves: int
     goal: np.uint64
     now: Any
@@ -51,9 +49,9 @@ class Orders(NamedTuple):
     places: Any
     prefixes: Any
     """A hash of the set of the first i nodes, for i up to p."""
-    plans: Plans
-    """One for each node."""
-    cache: Plans
+    sets: ParentSets
+    """The current parent set of each node."""
+    cache: ParentSets
     """Indexed by the hash of a node and its predecessors; a newcomer replaces what is there."""
     search: Search
     removed: Any
@@ -63,10 +61,10 @@ class Orders(NamedTuple):
         return self.order.copy()
 
 
-def build(model: "OrderModel", state: State, goal: int) -> Orders:
+def build(model: OrderPosterior, state: State, goal: int) -> OrderKernel:
     p = model.p
     slots = min(256 * p, _CACHE_BYTES // (8 * p))
-    return Orders(
+    return OrderKernel(
         moves=model.moves,
         goal=np.uint64(goal),
         now=record(score=0.0),
@@ -77,8 +75,8 @@ def build(model: "OrderModel", state: State, goal: int) -> Orders:
         order=state.copy(),
         places=np.argsort(state),
         prefixes=np.zeros(p + 1, np.uint64),
-        plans=Plans(np.zeros(p, _PLAN), np.empty((p, p))),
-        cache=Plans(np.zeros(slots, _PLAN), np.empty((slots, p))),
+        sets=ParentSets(np.zeros(p, _PARENT_SET), np.empty((p, p))),
+        cache=ParentSets(np.zeros(slots, _PARENT_SET), np.empty((slots, p))),
         search=Search(
             gram=model.gram,
             others_lower=model.others_lower,
@@ -165,7 +163,7 @@ def _queue_removals(search: Search, node: int, count: int, rss: float, costs: An
 
 
 @kernel
-def _replan(model: Orders, first: int, last: int) -> None:
+def _update_parents(model: OrderKernel, first: int, last: int) -> None:
     """Bring the nodes at places `first` to `last` up to date with the order."""
     for place in range(first, last + 1):
         model.places[model.order[place]] = place
@@ -179,21 +177,21 @@ def _replan(model: Orders, first: int, last: int) -> None:
             cached.key = key
             cached.parents, cached.rss = _select_forward(model.search, model.places, node)
             cached.removals = _queue_removals(model.search, node, cached.parents, cached.rss, costs)
-        plan = model.plans.summaries[node]
-        plan.parents, plan.removals, plan.rss = cached.parents, cached.removals, cached.rss
+        found = model.sets.summaries[node]
+        found.parents, found.removals, found.rss = cached.parents, cached.removals, cached.rss
         for i in range(cached.removals):
-            model.plans.costs[node, i] = costs[i]
+            model.sets.costs[node, i] = costs[i]
 
 
 @kernel
-def _score(model: Orders) -> float:
+def _score(model: OrderKernel) -> float:
     """Step 3: φ after the cheapest queued removal has been applied for as long as φ rises."""
-    plans, removed, next_costs = model.plans, model.removed, model.next_costs
+    sets, removed, next_costs = model.sets, model.removed, model.next_costs
     edges, total = 0, 0.0
     for node in range(removed.size):
-        plan = plans.summaries[node]
-        edges, total, removed[node] = edges + plan.parents, total + plan.rss, 0
-        next_costs[node] = plans.costs[node, 0] if plan.removals else math.inf
+        found = sets.summaries[node]
+        edges, total, removed[node] = edges + found.parents, total + found.rss, 0
+        next_costs[node] = sets.costs[node, 0] if found.removals else math.inf
     # A removal that is affordable stays so, since each one raises the total. So all orders of applying
     # them end at the same graph, and there is no need to look for the cheapest.
     before = -1
@@ -202,45 +200,45 @@ def _score(model: Orders) -> float:
         for node in range(removed.size):
             while next_costs[node] <= model.search.growth * total:
                 edges, total, removed[node] = edges - 1, total + next_costs[node], removed[node] + 1
-                more = removed[node] < plans.summaries[node].removals
-                next_costs[node] = plans.costs[node, removed[node]] if more else math.inf
+                more = removed[node] < sets.summaries[node].removals
+                next_costs[node] = sets.costs[node, removed[node]] if more else math.inf
     return -model.c4 * edges - model.c3 * math.log(total)
 
 
 @inline
-def _swap(model: Orders, move: int) -> None:
+def _swap(model: OrderKernel, move: int) -> None:
     first, last = model.swaps[move, 0], model.swaps[move, 1]
     model.order[first], model.order[last] = model.order[last], model.order[first]
-    _replan(model, first, last)
+    _update_parents(model, first, last)
 
 
-@operations.initialise.of(Orders)
+@operations.initialise.of(OrderKernel)
 @kernel
-def initialise(model: Orders) -> None:
-    _replan(model, 0, model.order.size - 1)
+def initialise(model: OrderKernel) -> None:
+    _update_parents(model, 0, model.order.size - 1)
     model.now.score = _score(model)
 
 
-@operations.log_ratio.of(Orders)
+@operations.log_ratio.of(OrderKernel)
 @kernel
-def log_ratio(model: Orders, move: int) -> float:
+def log_ratio(model: OrderKernel, move: int) -> float:
     _swap(model, move)
     score = _score(model)
     _swap(model, move)
     return score - model.now.score
 
 
-@operations.apply.of(Orders)
-@operations.undo.of(Orders)
+@operations.apply.of(OrderKernel)
+@operations.undo.of(OrderKernel)
 @kernel
-def apply(model: Orders, move: int) -> None:
+def apply(model: OrderKernel, move: int) -> None:
     _swap(model, move)
     model.now.score = _score(model)
 
 
-@operations.fingerprint.of(Orders)
+@operations.fingerprint.of(OrderKernel)
 @inline
-def fingerprint(model: Orders) -> np.uint64:
+def fingerprint(model: OrderKernel) -> np.uint64:
     total = np.uint64(0)
     for prefix in model.prefixes[1:]:
         total += mix(prefix)

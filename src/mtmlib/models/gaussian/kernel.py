@@ -1,7 +1,7 @@
 """The Gaussian target, compiled. Move i is the i-th vector of the latest draw, made again when needed."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from mtmlib.backends.jit import elementary, inline, record
 from mtmlib.backends.jit.random import Stream, mix, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
-
-if TYPE_CHECKING:
-    from mtmlib.models.gaussian.model import Gaussian
+from mtmlib.models.gaussian.posterior import GaussianDensity
 
 
-class Walk(NamedTuple):
+class GaussianKernel(NamedTuple):
     moves: int
     goal: np.uint64
     now: Any
@@ -29,15 +27,14 @@ class Walk(NamedTuple):
         return self.point[: self.dimensions].copy()
 
 
-def build(model: "Gaussian", state: State, goal: int) -> Walk:
+def build(model: GaussianDensity, state: State, goal: int) -> GaussianKernel:
     point = np.pad(state, (0, model.dimensions % 2))
-    return Walk(
-        0, np.uint64(goal), record(stream=np.uint64(0)), model.dimensions, model.step, point, point.copy()
-    )
+    now = record(stream=np.uint64(0))
+    return GaussianKernel(0, np.uint64(goal), now, model.dimensions, model.step, point, point.copy())
 
 
 @inline
-def _pair(model: Walk, stream: Stream, move: int, axis: int) -> tuple[float, float]:
+def _pair(model: GaussianKernel, stream: Stream, move: int, axis: int) -> tuple[float, float]:
     """A move's steps along an even axis and the next."""
     position = move * model.point.size + axis
     radius = model.step * math.sqrt(-2.0 * elementary.log(uniform(stream, position)))
@@ -46,31 +43,31 @@ def _pair(model: Walk, stream: Stream, move: int, axis: int) -> tuple[float, flo
 
 
 @inline
-def _share(model: Walk, stream: Stream, move: int, axis: int, x: float, y: float) -> float:
+def _share(model: GaussianKernel, stream: Stream, move: int, axis: int, x: float, y: float) -> float:
     dx, dy = _pair(model, stream, move, axis)
     return -dx * (x + 0.5 * dx) - dy * (y + 0.5 * dy)
 
 
-@operations.draw.of(Walk)
+@operations.draw.of(GaussianKernel)
 @inline
-def draw(model: Walk, stream: Stream, moves: Any) -> None:
+def draw(model: GaussianKernel, stream: Stream, moves: Any) -> None:
     model.now.stream = stream
     for i in range(moves.size):
         moves[i] = i
 
 
-@operations.log_ratio.of(Walk)
+@operations.log_ratio.of(GaussianKernel)
 @inline
-def log_ratio(model: Walk, move: int) -> float:
+def log_ratio(model: GaussianKernel, move: int) -> float:
     total = 0.0
     for axis in range(0, model.dimensions, 2):
         total += _share(model, model.now.stream, move, axis, model.point[axis], model.point[axis + 1])
     return total
 
 
-@operations.log_ratios.of(Walk)
+@operations.log_ratios.of(GaussianKernel)
 @inline
-def log_ratios(model: Walk, moves: Any, out: Any) -> None:
+def log_ratios(model: GaussianKernel, moves: Any, out: Any) -> None:
     stream = model.now.stream
     for i in range(moves.size):
         out[i] = 0.0
@@ -80,9 +77,9 @@ def log_ratios(model: Walk, moves: Any, out: Any) -> None:
             out[i] += _share(model, stream, moves[i], axis, x, y)
 
 
-@operations.apply.of(Walk)
+@operations.apply.of(GaussianKernel)
 @inline
-def apply(model: Walk, move: int) -> None:
+def apply(model: GaussianKernel, move: int) -> None:
     for axis in range(0, model.dimensions, 2):
         dx, dy = _pair(model, model.now.stream, move, axis)
         model.previous[axis], model.previous[axis + 1] = model.point[axis], model.point[axis + 1]
@@ -90,22 +87,22 @@ def apply(model: Walk, move: int) -> None:
         model.point[axis + 1] += dy
 
 
-@operations.undo.of(Walk)
+@operations.undo.of(GaussianKernel)
 @inline
-def undo(model: Walk, move: int) -> None:
+def undo(model: GaussianKernel, move: int) -> None:
     for axis in range(model.dimensions):
         model.point[axis] = model.previous[axis]
 
 
-@operations.is_plain.of(Walk)
+@operations.is_plain.of(GaussianKernel)
 @inline
-def is_plain(model: Walk) -> bool:
+def is_plain(model: GaussianKernel) -> bool:
     return False
 
 
-@operations.fingerprint.of(Walk)
+@operations.fingerprint.of(GaussianKernel)
 @inline
-def fingerprint(model: Walk) -> np.uint64:
+def fingerprint(model: GaussianKernel) -> np.uint64:
     total = np.uint64(0)
     for axis in range(model.dimensions):
         total += mix(np.uint64(elementary.to_bits(model.point[axis])))

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -11,11 +11,9 @@ from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.backends.jit.random import mix
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
-from mtmlib.models.sbm import outlook
-from mtmlib.models.sbm.outlook import Outlook
-
-if TYPE_CHECKING:
-    from mtmlib.models.sbm.model import BlockModel
+from mtmlib.models.sbm import batches
+from mtmlib.models.sbm.batches import SharedTerms
+from mtmlib.models.sbm.posterior import BlockPosterior
 
 _LONGEST_TABLE = 2**21
 
@@ -27,7 +25,7 @@ class Scoring(NamedTuple):
     """Long enough for every count of edges, degrees or nodes, but on a large graph not of node pairs."""
 
 
-class Blocks(NamedTuple):
+class BlockKernel(NamedTuple):
     moves: int
     goal: np.uint64
     now: Any
@@ -48,7 +46,7 @@ class Blocks(NamedTuple):
     hashes: Any
     scores: Any
     """Each pair of blocks' term of the log posterior, symmetric."""
-    outlook: Outlook
+    terms: SharedTerms
 
     def state(self) -> State:
         return self.labels.astype(np.int64)
@@ -59,10 +57,10 @@ def _log_factorials(count: int) -> Any:
     return gammaln(np.arange(1.0, count + 1))
 
 
-def build(model: "BlockModel", state: State, goal: int) -> Blocks:
+def build(model: BlockPosterior, state: State, goal: int) -> BlockKernel:
     needed = max(2 * len(model.edges) + model.nodes, min((model.nodes + 1) ** 2, _LONGEST_TABLE))
     edges, log_factorials = model.edges_between(state), _log_factorials(needed + 2)
-    return Blocks(
+    return BlockKernel(
         moves=model.moves,
         goal=np.uint64(goal),
         now=record(fingerprint=np.uint64(model.fingerprint(state))),
@@ -79,7 +77,7 @@ def build(model: "BlockModel", state: State, goal: int) -> Blocks:
         degrees=edges.sum(axis=1) + edges.diagonal(),
         hashes=model.block_hashes(state),
         scores=np.empty((model.blocks, model.blocks)),
-        outlook=outlook.build(model.blocks, log_factorials, int(model.degrees.max())),
+        terms=batches.build(model.blocks, log_factorials, int(model.degrees.max())),
     )
 
 
@@ -87,7 +85,7 @@ def build(model: "BlockModel", state: State, goal: int) -> Blocks:
 def _log_beta_past_table(log_factorials: Any, edges: int, pairs: int) -> float:
     if pairs - edges < 1000:
         return log_factorials[edges] + log_factorials[pairs - edges] - math.lgamma(pairs + 2.0)
-    return log_factorials[edges] - outlook.log_rising(pairs - edges + 1.0, edges + 1.0)
+    return log_factorials[edges] - batches.log_rising(pairs - edges + 1.0, edges + 1.0)
 
 
 @inline
@@ -111,7 +109,7 @@ def _degree_score(scoring: Scoring, size: int, degree: int) -> float:
 
 
 @inline
-def _log_ratio(model: Blocks, corrected: bool, node: Any, a: Any, b: Any) -> float:
+def _log_ratio(model: BlockKernel, corrected: bool, node: Any, a: Any, b: Any) -> float:
     """Move a node from block a to block b. Only pairs with a or b in them change."""
     sizes, edges, scores, scoring = model.sizes, model.edges, model.scores, model.scoring
     if sizes[a] <= model.smallest or sizes[b] >= model.largest:
@@ -127,61 +125,59 @@ def _log_ratio(model: Blocks, corrected: bool, node: Any, a: Any, b: Any) -> flo
             total += _pair_score(scoring, corrected, edges[b, c] + links[c], joined, sizes[c]) - scores[b, c]
     if corrected:
         degrees, degree = model.degrees, model.offsets[node + 1] - model.offsets[node]
-        total += _degree_score(scoring, left, degrees[a] - degree) - _degree_score(
-            scoring, left + 1, degrees[a]
-        )
-        total += _degree_score(scoring, joined, degrees[b] + degree) - _degree_score(
-            scoring, joined - 1, degrees[b]
-        )
+        old_a = _degree_score(scoring, left + 1, degrees[a])
+        old_b = _degree_score(scoring, joined - 1, degrees[b])
+        total += _degree_score(scoring, left, degrees[a] - degree) - old_a
+        total += _degree_score(scoring, joined, degrees[b] + degree) - old_b
     return total
 
 
 @inline
-def _decode(model: Blocks, move: int) -> tuple[Any, int]:
+def _decode(model: BlockKernel, move: int) -> tuple[Any, int]:
     """The node, and what is added to its label."""
     nodes = np.uint32(model.labels.size)
     return np.uint32(move) % nodes, np.int64(np.uint32(move) // nodes) + 1  # type: ignore[return-value]
 
 
 @inline
-def _shifted(model: Blocks, label: Any, shift: int) -> Any:
+def _shifted(model: BlockKernel, label: Any, shift: int) -> Any:
     moved = np.int64(label) + shift
     return np.uint32(moved - model.sizes.size if moved >= model.sizes.size else moved)
 
 
-@operations.log_ratio.of(Blocks)
+@operations.log_ratio.of(BlockKernel)
 @inline
-def log_ratio(model: Blocks, move: int) -> float:
+def log_ratio(model: BlockKernel, move: int) -> float:
     node, shift = _decode(model, move)
     label = model.labels[node]
     return _log_ratio(model, model.scoring.degree_corrected, node, label, _shifted(model, label, shift))
 
 
 @inline
-def _look_ahead(model: Blocks) -> bool:
-    """Prepare the outlook, if it can score this state's moves."""
-    return not model.scoring.degree_corrected and outlook.prepare(
-        model.outlook, model.sizes, model.edges, model.scores, model.smallest, model.largest
+def _prepare_terms(model: BlockKernel) -> bool:
+    """Prepare the terms that a batch shares, and return whether they can score this state's moves."""
+    return not model.scoring.degree_corrected and batches.prepare(
+        model.terms, model.sizes, model.edges, model.scores, model.smallest, model.largest
     )
 
 
-@operations.log_ratios.of(Blocks)
+@operations.log_ratios.of(BlockKernel)
 @kernel
-def log_ratios(model: Blocks, moves: Any, out: Any) -> None:
-    if moves.size < 2 * model.sizes.size**2 or not _look_ahead(model):
+def log_ratios(model: BlockKernel, moves: Any, out: Any) -> None:
+    if moves.size < 2 * model.sizes.size**2 or not _prepare_terms(model):
         for i in range(moves.size):
             out[i] = log_ratio(model, moves[i])
         return
     for i in range(moves.size):
         node, shift = _decode(model, moves[i])
         a = model.labels[node]
-        out[i] = outlook.log_ratio(model.outlook, model.neighbours[node], a, _shifted(model, a, shift))
+        out[i] = batches.log_ratio(model.terms, model.neighbours[node], a, _shifted(model, a, shift))
 
 
-@operations.sweep.of(Blocks)
+@operations.sweep.of(BlockKernel)
 @kernel
-def sweep(model: Blocks, out: Any) -> None:
-    if not _look_ahead(model):
+def sweep(model: BlockKernel, out: Any) -> None:
+    if not _prepare_terms(model):
         for move in range(model.moves):
             out[move] = log_ratio(model, move)
         return
@@ -189,35 +185,27 @@ def sweep(model: Blocks, out: Any) -> None:
         part = out[(shift - 1) * model.labels.size :]
         for node in range(model.labels.size):
             a = model.labels[node]
-            part[node] = outlook.log_ratio(
-                model.outlook,
-                model.neighbours[node],
-                a,
-                _shifted(model, a, shift),
-            )
+            part[node] = batches.log_ratio(model.terms, model.neighbours[node], a, _shifted(model, a, shift))
 
 
 @inline
-def _rescore(model: Blocks, block: Any) -> None:
-    for other in range(model.sizes.size):
-        model.scores[block, other] = model.scores[other, block] = _pair_score(
-            model.scoring,
-            model.scoring.degree_corrected,
-            model.edges[block, other],
-            model.sizes[block],
-            -1 if other == block else model.sizes[other],
-        )
+def _rescore(model: BlockKernel, block: Any) -> None:
+    scoring, sizes = model.scoring, model.sizes
+    for other in range(sizes.size):
+        edges, other_size = model.edges[block, other], -1 if other == block else sizes[other]
+        score = _pair_score(scoring, scoring.degree_corrected, edges, sizes[block], other_size)
+        model.scores[block, other] = model.scores[other, block] = score
 
 
-@operations.initialise.of(Blocks)
+@operations.initialise.of(BlockKernel)
 @kernel
-def initialise(model: Blocks) -> None:
+def initialise(model: BlockKernel) -> None:
     for block in range(model.sizes.size):
         _rescore(model, block)
 
 
 @inline
-def _enter(model: Blocks, node: Any, block: Any, sign: int) -> None:
+def _enter(model: BlockKernel, node: Any, block: Any, sign: int) -> None:
     """Count a node into a block (sign 1) or out of it (-1)."""
     for other in range(model.sizes.size):
         model.edges[block, other] += sign * model.neighbours[node, other]
@@ -230,7 +218,7 @@ def _enter(model: Blocks, node: Any, block: Any, sign: int) -> None:
 
 
 @kernel
-def _relabel(model: Blocks, node: Any, shift: int) -> None:
+def _relabel(model: BlockKernel, node: Any, shift: int) -> None:
     a = model.labels[node]
     b = model.labels[node] = _shifted(model, a, shift)
     _enter(model, node, a, -1)
@@ -242,22 +230,22 @@ def _relabel(model: Blocks, node: Any, shift: int) -> None:
     _rescore(model, b)
 
 
-@operations.apply.of(Blocks)
+@operations.apply.of(BlockKernel)
 @inline
-def apply(model: Blocks, move: int) -> None:
+def apply(model: BlockKernel, move: int) -> None:
     node, shift = _decode(model, move)
     _relabel(model, node, shift)
 
 
-@operations.reverse.of(Blocks)
+@operations.reverse.of(BlockKernel)
 @inline
-def reverse(model: Blocks, move: int) -> int:
+def reverse(model: BlockKernel, move: int) -> int:
     node, shift = _decode(model, move)
     return (model.sizes.size - shift - 1) * model.labels.size + node
 
 
-@operations.undo.of(Blocks)
+@operations.undo.of(BlockKernel)
 @inline
-def undo(model: Blocks, move: int) -> None:
+def undo(model: BlockKernel, move: int) -> None:
     node, shift = _decode(model, move)
     _relabel(model, node, model.sizes.size - shift)

@@ -1,15 +1,13 @@
 """Spatial clustering, compiled. A trial costs O(1), and a move the depth and size of a subtree."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State, Target
-
-if TYPE_CHECKING:
-    from mtmlib.models.scm.model import Partition
+from mtmlib.models.scm.moves import Partition
 
 
 class Agreement(NamedTuple):
@@ -23,12 +21,12 @@ class Agreement(NamedTuple):
     """The nodes of each subtree that share a cluster with its root in both partitions."""
 
 
-class Clusters(NamedTuple):
+class ClusterKernel(NamedTuple):
     """Nodes are numbered as in `Tree`."""
 
     moves: int
     now: Any
-    """A record: `cuts`, `spread` (b0 + y'y - Σ s²/(λ + n)), `disagreements`, `wear`, `fingerprint`."""
+    """A record: `cuts`, `spread` (b0 + y'y - Σ s²/(λ + n)), `disagreements`, `updates`, `fingerprint`."""
     exponent: float
     total: float
     """b0 + y'y."""
@@ -52,17 +50,17 @@ class Clusters(NamedTuple):
         return self.tops[self.child] == self.child
 
 
-def build(start: "Partition", target: Target | None) -> Clusters:
+def build(start: Partition, target: Target | None) -> ClusterKernel:
     model, tree = start.model, start.model.tree
-    truth = target.state if target else np.ones(model.moves, dtype=bool)  # all cut: nothing to keep up
+    truth = target.state if target else np.ones(model.moves, dtype=bool)  # All cuts need no upkeep.
     precisions = model.shrinkage + np.arange(model.p + 1)
-    return Clusters(
+    return ClusterKernel(
         moves=model.moves,
         now=record(
             cuts=int(start.state.sum()),
             spread=start.spread,
             disagreements=tree.disagreements(start.state, truth),
-            wear=0,
+            updates=0,
             fingerprint=np.uint64(model.fingerprint(start.state)),
         ),
         exponent=model.exponent,
@@ -87,7 +85,7 @@ def build(start: "Partition", target: Target | None) -> Clusters:
 
 
 @inline
-def _changes(model: Clusters, move: int) -> tuple[float, float]:
+def _changes(model: ClusterKernel, move: int) -> tuple[float, float]:
     """What toggling an edge adds to the spread, and to the rest of the log posterior."""
     node = model.child[np.uint64(move)]
     above = model.tops[model.parent[node]]
@@ -103,15 +101,15 @@ def _changes(model: Clusters, move: int) -> tuple[float, float]:
     return -sign * gain, prior - sign * (half_logs[n1] + half_logs[n2] - half_logs[whole])
 
 
-@operations.log_ratio.of(Clusters)
+@operations.log_ratio.of(ClusterKernel)
 @inline
-def log_ratio(model: Clusters, move: int) -> float:
+def log_ratio(model: ClusterKernel, move: int) -> float:
     spread, rest = _changes(model, move)
     return rest - model.exponent * elementary.log(1.0 + spread * (1.0 / model.now.spread))
 
 
 @inline
-def _sum_afresh(model: Clusters) -> None:
+def _sum_afresh(model: ClusterKernel) -> None:
     for node in range(model.sums.size):
         model.sums[node] = model.response[node]
     model.now.spread = model.total
@@ -120,11 +118,11 @@ def _sum_afresh(model: Clusters) -> None:
             model.now.spread -= model.sums[node] ** 2 * model.reciprocals[model.sizes[node]]
         else:
             model.sums[model.parent[node]] += model.sums[node]
-    model.now.wear = 0
+    model.now.updates = 0
 
 
 @inline
-def _join_agreement(model: Clusters, node: Any, sign: int) -> int:
+def _join_agreement(model: ClusterKernel, node: Any, sign: int) -> int:
     """Join (1) or part (-1) the pieces on the two sides of an edge. Return the pairs across it in both."""
     agreement = model.agreement
     if agreement.is_top[node]:
@@ -138,10 +136,10 @@ def _join_agreement(model: Clusters, node: Any, sign: int) -> int:
     return agreement.sizes[node] * others
 
 
-@operations.apply.of(Clusters)
-@operations.undo.of(Clusters)
+@operations.apply.of(ClusterKernel)
+@operations.undo.of(ClusterKernel)
 @kernel
-def toggle(model: Clusters, move: int) -> None:
+def toggle(model: ClusterKernel, move: int) -> None:
     now, node = model.now, model.child[move]
     top = model.tops[model.parent[node]]
     sign = 1 if model.tops[node] == node else -1  # 1 for a merge
@@ -162,12 +160,12 @@ def toggle(model: Clusters, move: int) -> None:
     for i in range(subtree.size):
         subtree[i] = new if subtree[i] == old else subtree[i]
 
-    now.wear += 1
-    if now.wear > model.moves:  # so that rounding cannot pile up; this adds O(1) a move
+    now.updates += 1
+    if now.updates > model.moves:  # so that rounding cannot pile up; this adds O(1) a move
         _sum_afresh(model)
 
 
-@operations.reached.of(Clusters)
+@operations.reached.of(ClusterKernel)
 @inline
-def reached(model: Clusters) -> bool:
+def reached(model: ClusterKernel) -> bool:
     return model.now.disagreements <= model.agreement.tolerance

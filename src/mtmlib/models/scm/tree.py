@@ -76,7 +76,23 @@ class Tree:
 
 
 def spanning_tree(locations: Any) -> Integers:
-    """Return the edges of a Euclidean minimum spanning tree. Locations may repeat, or lie on a line."""
+    """Return the edges of a Euclidean minimum spanning tree. Locations may repeat, or lie on a line.
+
+    Parameters
+    ----------
+    locations : array of shape (p, 2)
+        The coordinates of each location.
+
+    Returns
+    -------
+    integer array of shape (p - 1, 2)
+        The edges, as pairs of row numbers.
+
+    Examples
+    --------
+    >>> sorted(sorted(edge) for edge in spanning_tree([(0, 0), (5, 0), (1, 0)]).tolist())
+    [[0, 2], [1, 2]]
+    """
     locations = finite(locations, "table of locations", 2).astype(float)
     points, firsts, inverse = np.unique(locations, axis=0, return_index=True, return_inverse=True)
     points = (points - points.mean(axis=0)) / (np.ptp(points) or 1)

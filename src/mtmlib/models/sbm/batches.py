@@ -4,7 +4,7 @@ A pair of blocks with m edges and g gaps (node pairs with no edge) scores log m!
 After a move from block a to block b, m + g is the same whichever node moved. So the last term, and all of
 the old score, are worked out once for each (a, b), and a trial only needs two factorials for each pair.
 
-In a *vast* graph the gaps run past any table. There log (g + k)! - log g! comes from its series in 1/g,
+In a large, sparse graph the gaps exceed any table. There log (g + k)! - log g! comes from its series in 1/g,
 whose first omitted term, k⁵/20g⁴, is below 10⁻¹⁰: less than the rounding in a table's largest entries.
 """
 
@@ -17,10 +17,10 @@ from mtmlib.backends.jit import elementary, inline, kernel, record
 
 _PAIR = np.dtype([("edges", "i8"), ("gaps", "i8"), ("log_gaps", "f8"), ("rest", "f8")], align=True)
 _LEFT, _JOINED, _CROSSED = range(3)
-_VAST_GAPS, _MOST_LINKS = 10**6, 1000
+_MANY_GAPS, _MOST_LINKS = 10**6, 1000
 
 
-class Outlook(NamedTuple):
+class SharedTerms(NamedTuple):
     log_factorials: Any
     most_links: int
     now: Any
@@ -33,9 +33,9 @@ class Outlook(NamedTuple):
     """The part of the log ratio of a move from u to v that is the same for every node."""
 
 
-def build(blocks: int, log_factorials: Any, most_links: int) -> Outlook:
+def build(blocks: int, log_factorials: Any, most_links: int) -> SharedTerms:
     pairs = np.zeros((3, blocks, blocks), _PAIR)
-    return Outlook(log_factorials, most_links, record(vast=False), pairs, np.zeros((blocks, blocks)))
+    return SharedTerms(log_factorials, most_links, record(sparse=False), pairs, np.zeros((blocks, blocks)))
 
 
 @inline
@@ -58,17 +58,17 @@ def _node_pairs(kind: int, size: int, other_size: int, same_block: bool) -> int:
 
 
 @kernel
-def prepare(outlook: Outlook, sizes: Any, edges: Any, scores: Any, smallest: int, largest: int) -> bool:
-    """Return False if the node pairs are neither all in the table nor all vast."""
-    blocks, pairs, table = sizes.size, outlook.pairs, outlook.log_factorials
-    in_table, vast = True, outlook.most_links <= _MOST_LINKS
+def prepare(terms: SharedTerms, sizes: Any, edges: Any, scores: Any, smallest: int, largest: int) -> bool:
+    """Return False if the node pairs are neither all in the table nor all fit for the series."""
+    blocks, pairs, table = sizes.size, terms.pairs, terms.log_factorials
+    in_table, sparse = True, terms.most_links <= _MOST_LINKS
     for kind, u, v in np.ndindex(pairs.shape):
         pair, count = pairs[kind, u, v], _node_pairs(kind, sizes[u], sizes[v], u == v)
         pair.edges, pair.gaps = edges[u, v], count - edges[u, v]
-        in_table, vast = in_table & (count + 1 < table.size), vast & (pair.gaps >= _VAST_GAPS)
-    if not (in_table or vast):
+        in_table, sparse = in_table & (count + 1 < table.size), sparse & (pair.gaps >= _MANY_GAPS)
+    if not (in_table or sparse):
         return False
-    outlook.now.vast = not in_table
+    terms.now.sparse = not in_table
     for kind, u, v in np.ndindex(pairs.shape):
         pair = pairs[kind, u, v]
         if in_table:
@@ -76,35 +76,35 @@ def prepare(outlook: Outlook, sizes: Any, edges: Any, scores: Any, smallest: int
         else:
             pair.rest = scores[u, v] + log_rising(pair.gaps + 1.0, pair.edges + 1.0)
             pair.log_gaps = elementary.log(1.0 * pair.gaps)
-    for a, b in np.ndindex(outlook.shared.shape):
+    for a, b in np.ndindex(terms.shared.shape):
         total = pairs[_CROSSED, a, b].rest
         for c in range(blocks):
             total += (c != b) * pairs[_LEFT, a, c].rest + (c != a) * pairs[_JOINED, b, c].rest
-        outlook.shared[a, b] = -total if sizes[a] > smallest and sizes[b] < largest else -math.inf
+        terms.shared[a, b] = -total if sizes[a] > smallest and sizes[b] < largest else -math.inf
     return True
 
 
 @inline
-def _factorials(outlook: Outlook, pair: Any, gained: int) -> float:
-    """log m! + log g! once the pair has gained some edges; in a vast graph, less the old log g!."""
-    of_edges = outlook.log_factorials[np.uint64(pair.edges + gained)]
-    if not outlook.now.vast:
-        return of_edges + outlook.log_factorials[np.uint64(pair.gaps - gained)]
+def _factorials(terms: SharedTerms, pair: Any, gained: int) -> float:
+    """log m! + log g! once the pair has gained some edges; in a sparse graph, less the old log g!."""
+    of_edges = terms.log_factorials[np.uint64(pair.edges + gained)]
+    if not terms.now.sparse:
+        return of_edges + terms.log_factorials[np.uint64(pair.gaps - gained)]
     k, inverse = -1.0 * gained, 1.0 / pair.gaps
     first = 0.5 * k * (k + 1.0) * inverse
     return of_edges + k * pair.log_gaps + first * (1.0 + inverse * (first / 3.0 - (2.0 * k + 1.0) / 6.0))
 
 
 @inline
-def log_ratio(outlook: Outlook, links: Any, a: Any, b: Any) -> float:
+def log_ratio(terms: SharedTerms, links: Any, a: Any, b: Any) -> float:
     """Move a node with these links into each block from block a to block b."""
-    pairs = outlook.pairs
-    total = outlook.shared[a, b] + _factorials(outlook, pairs[_CROSSED, a, b], links[a] - links[b])
-    total += _factorials(outlook, pairs[_LEFT, a, a], -links[a])
-    total += _factorials(outlook, pairs[_JOINED, b, b], links[b])
+    pairs = terms.pairs
+    total = terms.shared[a, b] + _factorials(terms, pairs[_CROSSED, a, b], links[a] - links[b])
+    total += _factorials(terms, pairs[_LEFT, a, a], -links[a])
+    total += _factorials(terms, pairs[_JOINED, b, b], links[b])
     for k in range(links.size - 2):
         past_first = k + (k >= min(a, b))  # steps over a and b without a branch
         c = np.uint64(past_first + (past_first >= max(a, b)))
-        total += _factorials(outlook, pairs[_LEFT, a, c], -links[c])
-        total += _factorials(outlook, pairs[_JOINED, b, c], links[c])
+        total += _factorials(terms, pairs[_LEFT, a, c], -links[c])
+        total += _factorials(terms, pairs[_JOINED, b, c], links[c])
     return total
