@@ -8,7 +8,7 @@ import pytest
 from mtmlib.errors import InputError
 from mtmlib.io import decoding
 from mtmlib.io.tables import grid
-from mtmlib.io.tables.reading import is_mostly_numeric, numeric_column, read_table
+from mtmlib.io.tables.table import Table
 
 CLEAN = "site,dose,y\nCafé,1.5,10\nB,NA,-2\nC,0.25,3000\n"
 TABLE = pd.DataFrame({"site": ["Café", "B", "C"], "dose": [1.5, np.nan, 0.25], "y": [10.0, -2, 3000]})
@@ -42,6 +42,11 @@ FORMS = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     **{f"missing as {word!r}": CLEAN.replace("NA", word) for word in ["", ".", "n/a", "NaN", "#DIV/0!"]},
 }
+
+
+def read_table(path, **options):
+    table = Table.of(path, **options)
+    return pd.DataFrame({name: column.values for name, column in table.columns.items()}, table.index)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -157,21 +162,21 @@ def test_limits(saved, monkeypatch):
 
 
 def test_a_stray_word_is_named(saved, caplog):
-    frame = read_table(saved("a;y\n1;1,5\n2;2,5\n3;high\n4;3,5\n"))
+    table = Table.of(saved("a;y\n1;1,5\n2;2,5\n3;high\n4;3,5\n"))
     assert "line 4: 'high'" in caplog.text
-    assert is_mostly_numeric(frame["y"])
+    assert table["y"].kind == "mixed"
     with pytest.raises(InputError, match="column 'y', data row 3: 'high'"):
-        numeric_column(frame, "y", "t.csv")
+        table.numbers("y")
 
 
-def test_numeric_column():
-    frame = pd.DataFrame({"dose": [" 1.5", None], "count": pd.array([1, None]), "far": [0, np.inf]})
-    np.testing.assert_array_equal(numeric_column(frame, "dose", "t"), [1.5, np.nan])
-    np.testing.assert_array_equal(numeric_column(frame, "count", "t"), [1, np.nan])
+def test_a_column_as_numbers():
+    table = Table.of({"dose": [" 1.5", None], "count": pd.array([1, None]), "far": [0, np.inf]})
+    np.testing.assert_array_equal(table.numbers("dose"), [1.5, np.nan])
+    np.testing.assert_array_equal(table.numbers("count"), [1, np.nan])
     with pytest.raises(InputError, match="row 2: 'inf'"):
-        numeric_column(frame, "far", "t")
+        table.numbers("far")
     with pytest.raises(InputError, match="Did you mean 'dose'"):
-        numeric_column(frame, "Dose", "t")
+        table.numbers("Dose")
 
 
 @pytest.mark.parametrize(

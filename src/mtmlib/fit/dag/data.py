@@ -4,7 +4,7 @@ from typing import Any
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
-from mtmlib.io.tables import table as frames
+from mtmlib.io.tables import selection
 from mtmlib.io.tables.table import Table
 
 MOST_COLUMNS = 200
@@ -12,14 +12,16 @@ MOST_COLUMNS = 200
 
 def read_data(data: Any, exclude: Any) -> dict[str, Floats]:
     table = Table.of(data)
-    names = table.others([], frames.name_list(exclude))
+    names = table.others([], selection.name_list(exclude))
     if len(names) > MOST_COLUMNS:
         raise InputError(f"{len(names):,} columns are past the limit of {MOST_COLUMNS}. Leave some out.")
-    columns = frames.without_empty({name: table.values(name) for name in names})
-    columns = frames.without(columns, [name for name in columns if columns[name].dtype == object], "of text")
+    columns = selection.without_empty({name: table.values(name) for name in names})
+    columns = selection.without(
+        columns, [name for name in columns if columns[name].dtype == object], "of text"
+    )
     if columns:
-        kept = frames.complete_rows(columns, least=3)
-        columns = frames.without_constant({name: values[kept] for name, values in columns.items()})
+        kept = selection.complete_rows(columns, least=3)
+        columns = selection.without_constant({name: values[kept] for name, values in columns.items()})
     if len(columns) < 2:
         raise InputError(
             f"A graph needs two columns of numbers that vary, and {table.source} has {len(columns)}."

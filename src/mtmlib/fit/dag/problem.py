@@ -13,8 +13,8 @@ from mtmlib.fit.dag.starts import order_by_residual_variance
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.problem import Estimates, FitProblem, affordable_draws
 from mtmlib.fit.work import Costs
-from mtmlib.io.tables import table as frames
-from mtmlib.io.tables.numbers import examples
+from mtmlib.io.labels import examples
+from mtmlib.io.tables import selection
 from mtmlib.models.base import State
 from mtmlib.models.dag import OrderModel
 
@@ -33,7 +33,7 @@ class DagProblem(FitProblem):
     def __init__(self, columns: dict[str, Floats]) -> None:
         self._names, values = list(columns), np.column_stack(list(columns.values())).astype(float)
         rows, p = values.shape
-        standard, _, deviations = frames.standardise(values)
+        standard, _, deviations = selection.standardise(values)
         self._check_rank(standard)
         self._note_scale(deviations)
         # A unit that all columns share changes nothing, so one is chosen in which no square overflows.

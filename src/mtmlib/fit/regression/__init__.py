@@ -91,7 +91,7 @@ def fit_regression(
     from mtmlib.fit.pipeline import run_fit
     from mtmlib.fit.regression.data import read_data
     from mtmlib.fit.regression.problem import RegressionProblem
-    from mtmlib.io.tables.table import name_list
+    from mtmlib.io.tables.selection import name_list
 
     if not (g is None or (isinstance(g, Real) and 0 < float(g) < math.inf)):
         raise InputError(f"g must be a positive number, not {g!r}.")

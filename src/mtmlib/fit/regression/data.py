@@ -13,9 +13,8 @@ from mtmlib.fit.draws import Floats
 from mtmlib.io.genotypes.dosages import MAX_GENOTYPES
 from mtmlib.io.genotypes.plink import is_plink, plink_files, read_genotypes
 from mtmlib.io.genotypes.variants import count_variants
-from mtmlib.io.labels import warn_of_lookalikes
-from mtmlib.io.tables import table as frames
-from mtmlib.io.tables.numbers import examples
+from mtmlib.io.labels import examples, warn_of_lookalikes
+from mtmlib.io.tables import selection
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -43,12 +42,8 @@ class Data(NamedTuple):
 
 
 def read_data(data: Any, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str]) -> Data:
-    if is_plink(data):
+    if is_plink(data, phenotypes):
         return _from_genotypes(data, response, phenotypes, covariates, exclude)
-    if phenotypes is not None:
-        raise InputError(
-            "A phenotype table goes with genotypes. Give a .bed, or put all columns in one table."
-        )
     if isinstance(data, np.ndarray | pd.DataFrame) and data.ndim == 2:
         _check_size(data.shape[0], data.shape[1] - len(exclude) - isinstance(response, str))
     return _from_table(Table.of(data), response, covariates, exclude)
@@ -77,7 +72,7 @@ def _from_genotypes(
     variables = read.variants["variable"]
     terms = pd.DataFrame({"term": variables, "column": variables, "level": "", "offset": 0.0, "unit": 1.0})
     adjusters = {name: column.to_numpy() for name, column in read.covariates.items()}
-    encoded = _encode(frames.without_constant(adjusters), len(read.response), "covariate")
+    encoded = _encode(selection.without_constant(adjusters), len(read.response), "covariate")
     return Data(name, read.response, Columns(read.dosages, terms, terms[:0]), encoded, read.variants)
 
 
@@ -91,18 +86,18 @@ def _from_table(table: Table, response: Any, covariates: list[str], exclude: lis
     for both in set(covariates) & set(exclude):
         raise InputError(f"{both!r} is both a covariate and excluded. Choose one.")
     others = table.others([*named, *covariates], exclude)
-    candidates = frames.without_empty({other: table.values(other) for other in others})
+    candidates = selection.without_empty({other: table.values(other) for other in others})
     adjusters = {covariate: table.values(covariate) for covariate in covariates}
-    labels = [other for other, column in candidates.items() if _names_rows(column)]
-    candidates = frames.without(candidates, labels, "of text that differs in every row")
+    labels = [other for other in candidates if table.columns[other].kind == "text"]
+    candidates = selection.without(candidates, labels, "of text that differs in every row")
 
-    rows = frames.complete_rows(
+    rows = selection.complete_rows(
         candidates | adjusters | {name if named else "the response": values}, FEWEST_ROWS
     )
     _check_response(name, values[rows])
     kept = slice(None) if rows.all() else rows  # a slice copies nothing
     candidates, adjusters = (
-        frames.without_constant({other: column[kept] for other, column in group.items()})
+        selection.without_constant({other: column[kept] for other, column in group.items()})
         for group in (candidates, adjusters)
     )
     if not candidates:
@@ -117,23 +112,25 @@ def _name_if_a_column(table: Table, response: Any) -> Any:
     """Let a column's number, or the column itself, stand for its name; else it would explain itself."""
     if isinstance(response, pd.DataFrame) and response.shape[1] == 1:
         response = response.iloc[:, 0]
-    if isinstance(response, pd.Series) and response.equals(table.frame.get(str(response.name))):
-        return str(response.name)
+    if isinstance(response, pd.Series) and (name := str(response.name)) in table.columns:
+        given = pd.Series(Table.of(response).columns[name].values, response.index)
+        if given.equals(pd.Series(table.columns[name].values, table.index)):
+            return name
     return str(response) if isinstance(response, Integral) else response
 
 
 def _response(table: Table, response: Any) -> tuple[str, Floats]:
     if response is None:
-        names = examples(table.frame.columns, 12)
+        names = examples(table.columns, 12)
         raise InputError(f"Name the column to explain with --response. {table.source} has {names}.")
     if isinstance(response, str):
         return response, table.numbers(response)
-    if np.shape(response) not in ((len(table.frame),), (len(table.frame), 1)):
+    if np.shape(response) not in ((len(table),), (len(table), 1)):
         raise InputError(
-            f"The response must be a column's name, or one value for each of the {len(table.frame)} rows."
+            f"The response must be a column's name, or one value for each of the {len(table)} rows."
         )
-    indexed = isinstance(response, pd.Series) and not table.frame.index.equals(response.index)
-    if indexed and set(response.index) == set(table.frame.index):
+    indexed = isinstance(response, pd.Series) and not table.index.equals(response.index)
+    if indexed and set(response.index) == set(table.index):
         raise InputError("The response has the data's rows in another order. Give both the same index.")
     return "response", Table.of({"response": np.ravel(response)}).numbers("response")
 
@@ -141,14 +138,10 @@ def _response(table: Table, response: Any) -> tuple[str, Floats]:
 def _check_response(name: str, values: Floats) -> None:
     if len(values) < FEWEST_ROWS:
         raise InputError(f"The fit needs at least {FEWEST_ROWS} rows, and there are {len(values)}.")
-    if frames.is_constant(values):
+    if selection.is_constant(values):
         raise InputError(f"{name!r} is constant, so there is nothing to explain. Choose another response.")
     if len(np.unique(values)) == 2:
         log.info(f"{name!r} has two values. The model is linear, so effects are not log odds.")
-
-
-def _names_rows(column: np.ndarray) -> bool:
-    return column.dtype == object and pd.Series(column).dropna().is_unique
 
 
 def _encode(columns: dict[str, np.ndarray], rows: int, role: str) -> Columns:
@@ -184,7 +177,7 @@ def _encode(columns: dict[str, np.ndarray], rows: int, role: str) -> Columns:
     scales = np.empty((len(coded), 2))
     for at, (_, name, level) in enumerate(coded):
         column = columns[name] == level if level else columns[name]
-        matrix[:, at], *scales[at] = (column, 0, 1) if is_narrow else frames.standardise(column)
+        matrix[:, at], *scales[at] = (column, 0, 1) if is_narrow else selection.standardise(column)
     fields = ["term", "column", "level"]
     table = pd.DataFrame(coded, columns=fields).assign(offset=scales[:, 0], unit=scales[:, 1])
     for term in table["term"][table["term"].duplicated()]:

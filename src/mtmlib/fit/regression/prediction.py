@@ -10,8 +10,7 @@ import pandas as pd
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
 from mtmlib.io.genotypes.plink import is_plink, read_covariates, read_dosages
-from mtmlib.io.tables.numbers import examples
-from mtmlib.io.tables.reading import as_text, require_column
+from mtmlib.io.labels import examples
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -20,15 +19,10 @@ log = logging.getLogger(__name__)
 def predict(tables: dict[str, pd.DataFrame], data: Any, phenotypes: Any) -> pd.Series:
     terms = tables["terms"]
     intercept, terms = terms["coefficient"].iloc[0], terms.iloc[1:]
-    text_columns = set(terms.loc[terms["level"] != "", "column"])
-    if is_plink(data):
+    if is_plink(data, phenotypes):
         predictions = intercept + _from_genotypes(terms, tables.get("variants"), data, phenotypes)
-    elif phenotypes is not None:
-        raise InputError(
-            "A phenotype table goes with genotypes. Give a .bed, or put all columns in one table."
-        )
     else:
-        table = Table.of(data, text_columns)
+        table = Table.of(data, _text_columns(terms))
         rows = table.rows if table.rows.nlevels > 1 else table.rows.rename("row")
         predictions = pd.Series(intercept + _sum_of_terms(terms, table), rows)
     if lacking := predictions.isna().sum():
@@ -36,14 +30,18 @@ def predict(tables: dict[str, pd.DataFrame], data: Any, phenotypes: Any) -> pd.S
     return predictions.rename("prediction")
 
 
+def _text_columns(terms: pd.DataFrame) -> set[str]:
+    return set(terms.loc[terms["level"] != "", "column"])
+
+
 def _sum_of_terms(terms: pd.DataFrame, table: Table) -> Floats:
-    total = np.zeros(len(table.frame))
+    total = np.zeros(len(table))
     for name, rows in terms.groupby("column", sort=False):
         if rows["level"].iloc[0] == "":
             total += rows["coefficient"].iloc[0] * table.numbers(name)
             continue
-        text = as_text(require_column(table.frame, name, table.source))
-        text = text.mask((text == "") | (text == "NA") & (rows["level"] != "NA").all())
+        text = pd.Series(table.values(name))
+        text = text.mask((text == "NA") & (rows["level"] != "NA").all())
         if unseen := sorted(set(text.dropna()) - set(rows["level"])):
             raise InputError(
                 f"{table.source}, column {name!r}: the fit never saw {examples(unseen)}, only "
@@ -71,5 +69,5 @@ def _from_genotypes(
     names = covariates["column"].unique().tolist()
     if phenotypes is None:
         raise InputError(f"The fit has the covariates {examples(names)}. Give their table as --phenotypes.")
-    frame = read_covariates(bed, phenotypes, names)
-    return total + _sum_of_terms(covariates, Table(frame, "The phenotype table", frame.index))
+    table = Table.of(read_covariates(bed, phenotypes, names), _text_columns(terms))
+    return total + _sum_of_terms(covariates, table)

@@ -18,8 +18,8 @@ from mtmlib.fit.regression.data import Data
 from mtmlib.fit.regression.estimates import average, find_copies
 from mtmlib.fit.regression.starts import select_forward
 from mtmlib.fit.work import Costs
-from mtmlib.io.tables.numbers import examples, list_columns
-from mtmlib.io.tables.table import standardise
+from mtmlib.io.labels import examples, list_columns
+from mtmlib.io.tables.selection import standardise
 from mtmlib.models.base import State
 from mtmlib.models.bvs import VariableSelection
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
-from mtmlib.io.tables.table import is_constant, standardise
+from mtmlib.io.tables.selection import is_constant, standardise
 
 log = logging.getLogger(__name__)
 

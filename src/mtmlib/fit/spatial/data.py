@@ -9,7 +9,7 @@ import pandas as pd
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
 from mtmlib.fit.spatial.coordinates import Plane, to_plane
-from mtmlib.io.tables import table as frames
+from mtmlib.io.tables import selection
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -28,17 +28,17 @@ class Measurements(NamedTuple):
 
 def read_data(data: Any, x: str, y: str, response: str, coordinates: str) -> Measurements:
     table = Table.of(data)
-    if len(table.frame) > MOST_LOCATIONS:
+    if len(table) > MOST_LOCATIONS:
         raise InputError(
-            f"{len(table.frame):,} locations are past the limit of {MOST_LOCATIONS:,}. Average them on a "
+            f"{len(table):,} locations are past the limit of {MOST_LOCATIONS:,}. Average them on a "
             "coarser grid, or take a part of the map."
         )
     columns = {name: table.numbers(name) for name in (x, y, response)}
-    kept = frames.complete_rows(columns, least=3)
+    kept = selection.complete_rows(columns, least=3)
     rows, values = table.rows[kept].to_flat_index(), columns[response][kept]
     if not pd.api.types.is_integer_dtype(rows):
         rows = rows.map(str)
-    if frames.is_constant(values):
+    if selection.is_constant(values):
         raise InputError(f"{response!r} is constant, so it has no regions. Choose another response.")
     locations = np.column_stack([columns[x], columns[y]])[kept]
     plane = to_plane(locations, (x, y), coordinates)

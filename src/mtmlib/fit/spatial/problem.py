@@ -12,7 +12,7 @@ from mtmlib.fit.spatial.data import Measurements
 from mtmlib.fit.spatial.estimates import estimate
 from mtmlib.fit.spatial.starts import split_greedily
 from mtmlib.fit.work import Costs
-from mtmlib.io.tables import table as frames
+from mtmlib.io.tables import selection
 from mtmlib.models.base import State
 from mtmlib.models.scm import SpatialClustering
 from mtmlib.models.scm.tree import spanning_tree
@@ -29,7 +29,7 @@ class SpatialProblem(FitProblem):
 
     def __init__(self, data: Measurements) -> None:
         self._data, count = data, len(data.values)
-        standard, *self._scale = frames.standardise(data.values)
+        standard, *self._scale = selection.standardise(data.values)
         self.model: SpatialClustering = SpatialClustering(standard, spanning_tree(data.plane.points))
         self.digest = digest(data.locations, data.values, data.rows.tolist())
         self.settings = data.columns | {"coordinates": data.plane.kind}

@@ -36,13 +36,16 @@ def plink_files(bed: str | Path) -> list[Path]:
     return [Path(f"{prefix}{suffix.upper() if capitals else suffix}") for suffix in SUFFIXES]
 
 
-def is_plink(data: object) -> bool:
-    """Whether this is the path of a PLINK file, or the prefix of a set. A .bed may be absent."""
-    if not isinstance(data, str | Path):
-        return False
-    return Path(data).suffix.lower() in SUFFIXES or (
-        not Path(data).is_file() and Path(f"{data}.bed").is_file()
-    )
+def is_plink(data: object, phenotypes: object = None) -> bool:
+    """Whether this is the path of a PLINK file, or the prefix of a set. Nothing else may have phenotypes."""
+    path = Path(data) if isinstance(data, str | Path) else None
+    if path and (path.suffix.lower() in SUFFIXES or (not path.is_file() and Path(f"{data}.bed").is_file())):
+        return True
+    if phenotypes is not None:
+        raise InputError(
+            "A phenotype table goes with genotypes. Give a .bed, or put all columns in one table."
+        )
+    return False
 
 
 def read_genotypes(

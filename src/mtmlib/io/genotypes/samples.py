@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,12 @@ import pandas as pd
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import file_kind
 from mtmlib.io.genotypes.plink_text import read_fields
+from mtmlib.io.labels import examples
+from mtmlib.io.tables.columns import as_text
 from mtmlib.io.tables.layout import split_header
-from mtmlib.io.tables.numbers import examples, is_word
-from mtmlib.io.tables.reading import (
-    as_text,
-    is_categorical,
-    numeric_column,
-    read_cells,
-    read_table,
-    require_column,
-    table_from_cells,
-)
+from mtmlib.io.tables.numbers import is_word
+from mtmlib.io.tables.reading import RawTable, from_cells, read_cells
+from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
 
@@ -48,32 +44,29 @@ def select_samples(
     covariates: Sequence[str],
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Return the rows of the .fam that have complete data, with their response and covariates."""
-    source: str | Path
     if phenotypes is None:
         if response is not None or covariates:
             raise InputError(
                 f"{fam_path} has no column names, so {response or covariates[0]!r} cannot be found. "
                 "Give a phenotype table, or name no column to use the phenotype in the .fam."
             )
-        source, table, response = fam_path, fam, "phenotype"
+        table, response = Table.of(fam[["phenotype"]], source=str(fam_path)), "phenotype"
         rows = np.arange(len(fam))
         log.info(f"{fam_path}: took the phenotype from column 6.")
     else:
-        source, rows, table = _matched_rows(fam, fam_path, phenotypes)
-        response = response or _only_column(table, covariates, source)
+        rows, table = _matched_rows(fam, fam_path, phenotypes)
+        response = response or _only_column(table, covariates)
     if response in covariates:
         raise InputError(f"{response!r} is the response, so remove it from the covariates.")
 
-    values = _numbers(table, response, source)
+    source, values = table.source, _numbers(table, response)
     if set(np.unique(values[~np.isnan(values)])) == {0, 1, 2}:
         if phenotypes is None:  # the format says so; in a table, 0, 1 and 2 may as well be counts
             log.warning(f"{source}: read 1 as control, 2 as case and 0 as missing, as PLINK does.")
             values[values == 0] = np.nan
         else:
             log.warning(f"{source}: {response!r} is 0, 1 or 2. If 0 means missing, as in PLINK, write NA.")
-    adjusters = pd.DataFrame(
-        {name: _covariate(table, name, source) for name in covariates}, index=range(len(table))
-    )
+    adjusters = pd.DataFrame({name: _covariate(table, name) for name in covariates}, range(len(table)))
     kept = _complete(values, adjusters, response, source)
     return rows[kept], values[kept], adjusters[kept].reset_index(drop=True)
 
@@ -81,65 +74,63 @@ def select_samples(
 def match_covariates(
     fam: pd.DataFrame, fam_path: Path, phenotypes: str | Path | pd.DataFrame, names: Sequence[str]
 ) -> pd.DataFrame:
-    source, rows, table = _matched_rows(fam, fam_path, phenotypes)
-    return pd.DataFrame({name: _covariate(table, name, source) for name in names}, rows).reindex(fam.index)
+    rows, table = _matched_rows(fam, fam_path, phenotypes)
+    return pd.DataFrame({name: _covariate(table, name) for name in names}, rows).reindex(fam.index)
 
 
 def _matched_rows(
     fam: pd.DataFrame, fam_path: Path, phenotypes: str | Path | pd.DataFrame
-) -> tuple[str | Path, np.ndarray, pd.DataFrame]:
-    """Return the table's name, the rows of the .fam that it has, and its own rows in their order."""
-    source: str | Path
-    if isinstance(phenotypes, pd.DataFrame):
-        source, table = "The phenotype table", phenotypes
-    else:
-        source, table = phenotypes, _read_phenotypes(Path(phenotypes))
-    ids, table = _split_ids(table, source)
-    matches = _match(fam, fam_path, ids, source)
-    return source, matches.index.to_numpy(), table.iloc[matches.to_numpy()]
+) -> tuple[np.ndarray, Table]:
+    """Return the rows of the .fam that the table has, and the table's own rows in their order."""
+    if isinstance(phenotypes, pd.DataFrame) and any(names := phenotypes.index.names):
+        phenotypes = phenotypes.reset_index(drop=all(name in phenotypes.columns for name in names))
+    data = phenotypes if isinstance(phenotypes, pd.DataFrame) else _with_header(Path(phenotypes))
+    ids, table = _split_ids(Table.of(data, ALL_ID_HEADERS, source="The phenotype table"))
+    matches = _match(fam, fam_path, ids, table.source)
+    return matches.index.to_numpy(), table.take(matches.to_numpy())
 
 
-def _read_phenotypes(path: Path) -> pd.DataFrame:
+def _with_header(path: Path) -> Path | RawTable:
+    """Name the columns of a phenotype file that has no header, as PLINK does."""
     if file_kind(path) == "parquet":
-        return read_table(path, text_columns=ALL_ID_HEADERS)
+        return path
     grid = read_cells(path)
     rows = grid.head()
     headed = any(cell.casefold() in ALL_ID_HEADERS for row in [*rows, grid.last_comment] for cell in row)
     if headed or len(rows[0]) < 3 or any(map(is_word, rows[0][2:])):
-        return table_from_cells(*split_header(grid), ALL_ID_HEADERS)
+        return from_cells(*split_header(grid))
     header = ["FID", "IID", *(f"PHENO{number}" for number in range(1, len(rows[0]) - 1))]
     log.info(f"{path}: assumed no header, and named the columns {examples(header)}, as PLINK does.")
-    return table_from_cells(header, grid, ALL_ID_HEADERS)
+    return from_cells(header, grid)
 
 
-def _split_ids(table: pd.DataFrame, source: str | Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _split_ids(table: Table) -> tuple[pd.DataFrame, Table]:
     """Return the IDs as text (iid, and fid if given), and the other columns."""
-    if any(table.index.names):
-        table = table.reset_index(drop=all(name in table.columns for name in table.index.names))
-    by_folded = {str(name).strip().casefold(): name for name in table.columns}
-    columns = {}
+    by_folded = {name.strip().casefold(): name for name in table.columns}
+    names = {}
     for role, spellings in ID_HEADERS.items():
         if found := [by_folded[spelling] for spelling in spellings if spelling in by_folded]:
-            columns[role] = found[0]
-    ids = {role: as_text(require_column(table, name, source)).to_numpy() for role, name in columns.items()}
+            names[role] = found[0]
+    ids = {role: table.values(name) for role, name in names.items()}
     if "iid" not in ids:
         if isinstance(table.index, pd.RangeIndex | pd.MultiIndex):
             raise InputError(
-                f"{source} has no column of sample IDs among {examples(table.columns)}. "
+                f"{table.source} has no column of sample IDs among {examples(table.columns)}. "
                 "Name that column IID, and the family's, if there is one, FID."
             )
-        log.info(f"{source}: took the row names for sample IDs.")
+        log.info(f"{table.source}: took the row names for sample IDs.")
         ids["iid"] = as_text(table.index.to_series()).to_numpy()
-    return pd.DataFrame(ids), table.drop(columns=list(columns.values())).reset_index(drop=True)
+    others = {name: column for name, column in table.columns.items() if name not in names.values()}
+    return pd.DataFrame(ids).fillna(""), replace(table, columns=others)
 
 
-def _only_column(table: pd.DataFrame, covariates: Sequence[str], source: str | Path) -> str:
+def _only_column(table: Table, covariates: Sequence[str]) -> str:
     candidates = [name for name in table.columns if name not in covariates]
     if len(candidates) != 1:
         raise InputError(
-            f"{source} has {len(candidates)} phenotypes ({examples(candidates)}). Name the response."
+            f"{table.source} has {len(candidates)} phenotypes ({examples(candidates)}). Name the response."
         )
-    log.info(f"{source}: took {candidates[0]!r}, its only phenotype, for the response.")
+    log.info(f"{table.source}: took {candidates[0]!r}, its only phenotype, for the response.")
     return candidates[0]
 
 
@@ -175,19 +166,17 @@ def _shown(ids: pd.DataFrame) -> str:
     return examples(map(" ".join, ids.itertuples(index=False)), 3)
 
 
-def _numbers(table: pd.DataFrame, name: str, source: str | Path) -> np.ndarray:
-    values = numeric_column(table, name, source)
+def _numbers(table: Table, name: str) -> np.ndarray:
+    values = table.numbers(name)
     if (coded := values == MISSING_CODE).any():
-        log.info(f"{source}: read {coded.sum()} value(s) of {MISSING_CODE} in {name!r} as missing.")
+        log.info(f"{table.source}: read {coded.sum()} value(s) of {MISSING_CODE} in {name!r} as missing.")
     return np.where(coded, np.nan, values)
 
 
-def _covariate(table: pd.DataFrame, name: str, source: str | Path) -> np.ndarray:
-    column = require_column(table, name, source)
-    if is_categorical(column):
-        text = as_text(column)
-        return text.mask(text.isin(["", "NA", str(MISSING_CODE)])).to_numpy()
-    return _numbers(table, name, source)
+def _covariate(table: Table, name: str) -> np.ndarray:
+    if (values := table.values(name)).dtype == object:
+        return np.where(pd.Series(values).isin(["NA", str(MISSING_CODE)]), np.nan, values)
+    return _numbers(table, name)
 
 
 def _complete(values: np.ndarray, covariates: pd.DataFrame, response: str, source: str | Path) -> np.ndarray:

@@ -10,9 +10,9 @@ import pandas as pd
 from mtmlib.errors import InputError, did_you_mean
 from mtmlib.io.decoding import inspect_text
 from mtmlib.io.genotypes.plink_text import read_fields
+from mtmlib.io.labels import examples
 from mtmlib.io.tables.layout import unique_names
-from mtmlib.io.tables.numbers import examples
-from mtmlib.io.tables.reading import numeric_column
+from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,8 @@ def count_variants(path: Path) -> int:
 def read_bim(path: Path) -> pd.DataFrame:
     bim = read_fields(path, FIELDS, optional="centimorgans")
     # PLINK's own code for an unknown position is 0.
-    bim["position"] = np.nan_to_num(numeric_column(bim, "position", path)).astype(np.int64)
+    positions = Table.of(bim[["position"]], source=str(path)).numbers("position")
+    bim["position"] = np.nan_to_num(positions).astype(np.int64)
     if unplaced := np.count_nonzero(bim["position"] < 0):
         log.info(f"{path}: kept {unplaced} variant(s) with a negative position, which PLINK would ignore.")
     nameless = (bim["variable"] == ".") | bim["variable"].duplicated(keep=False)

@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtmlib.errors import InputError
+from mtmlib.io.labels import examples
 from mtmlib.io.tables.delimited import SPACE
 from mtmlib.io.tables.grid import Grid
 from mtmlib.io.tables.layout import ROW_NAME_HEADERS
-from mtmlib.io.tables.numbers import examples, is_number, is_word
+from mtmlib.io.tables.numbers import is_number, is_word
 
 log = logging.getLogger(__name__)
 

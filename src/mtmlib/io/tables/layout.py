@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 from mtmlib.errors import InputError
 from mtmlib.io.tables.delimited import SPACE
 from mtmlib.io.tables.grid import Grid
-from mtmlib.io.tables.numbers import is_number, is_word
+from mtmlib.io.tables.numbers import is_number, is_word, read_numbers
 
 log = logging.getLogger(__name__)
 
 ROW_NAMES = ""
 # What pandas and readr call the row names of a file that they have read and saved again.
 ROW_NAME_HEADERS = {"", "Unnamed: 0", "...1"}
+TOTALS = {"total", "totals", "grand total", "sum"}
 
 
 def split_header(grid: Grid) -> tuple[list[str], Grid]:
@@ -62,6 +63,16 @@ def name_columns(header: list[str], body: Grid) -> dict[str, int]:
         log.warning(f"{body.path}: named {len(unnamed)} unnamed column(s) {', '.join(unnamed.values())}.")
     unique = unique_names(list((names | unnamed).values()), body.path)
     return columns | dict(zip(unique, names, strict=True))
+
+
+def without_totals(body: Grid, positions: dict[str, int]) -> Grid:
+    """Leave out a last row that is labelled as the total and holds a column's sum."""
+    if len(body) > 2 and any(cell.casefold().rstrip(":") in TOTALS for cell in body.row(-1)):
+        numbers = read_numbers(body, {name: body.column(at) for name, at in positions.items()})
+        if any(np.isclose(one[-1], np.nansum(one[:-1]), rtol=1e-3) for one, _ in numbers.values()):
+            log.warning(f"{body.place(-1)}: skipped a row of totals.")
+            return body[:-1]
+    return body
 
 
 def unique_names(names: Sequence[str], source: Path) -> list[str]:

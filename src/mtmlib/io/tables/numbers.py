@@ -1,8 +1,6 @@
 """Turn columns of text into numbers: missing values, decimal marks and thousands marks."""
 
-import logging
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +8,6 @@ import pyarrow.compute as pc
 
 from mtmlib.errors import InputError
 from mtmlib.io.tables.grid import Grid
-
-log = logging.getLogger(__name__)
 
 MISSING_TEXT = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A"]
 # Among numbers more spellings are safe: "None" or "-" could be a category, but not a quantity.
@@ -56,38 +52,24 @@ def plain_numbers(cells: pa.Array) -> np.ndarray | None:
         return None
 
 
-def read_numbers(body: Grid, columns: dict[str, int]) -> dict[str, np.ndarray]:
-    """Return those of the named columns that hold only numbers and missing values."""
-    numbers, marks, truths = {}, {}, []
-    for name, position in columns.items():
-        cells = body.column(position)
+def read_numbers(body: Grid, columns: dict[str, pa.Array]) -> dict[str, tuple[np.ndarray, str]]:
+    """Return those columns of a file that hold only numbers and missing values, and how each was read."""
+    numbers, marks = {}, {}
+    for name, cells in columns.items():
         if (values := plain_numbers(cells)) is not None:
-            numbers[name] = values
+            numbers[name] = values, ""
             continue
         cells = _without_missing(cells)
         if fitting := _fitting_marks(cells):
             marks[name] = fitting
         elif (truth := pc.index_in(cells, TRUTH_VALUES)).null_count == cells.null_count:
-            numbers[name] = truth.cast(pa.float64()).to_numpy(zero_copy_only=False)
-            truths.append(name)
-    if truths:
-        log.info(f"{body.path}: read TRUE as 1 and FALSE as 0 in {list_columns(truths)}.")
+            values = truth.cast(pa.float64()).to_numpy(zero_copy_only=False)
+            numbers[name] = values, "read TRUE as 1 and FALSE as 0"
     if marks:
         for name, mark in _settle_marks(body, columns, marks, plain=list(numbers)).items():
-            numbers[name] = _with_mark(body.column(columns[name]), mark)
+            form = "1,234.5" if mark == "." else "1234,5 or 1.234,5"
+            numbers[name] = _with_mark(columns[name], mark), f"read numbers written like {form} as 1234.5"
     return numbers
-
-
-def list_columns(names: Iterable[str]) -> str:
-    names = list(names)
-    return f"{len(names)} column(s): {examples(names)}"
-
-
-def examples(values: Iterable[object], count: int = 5) -> str:
-    values = list(values)
-    return ", ".join(map(repr, values[:count])) + (
-        f" and {len(values) - count:,} more" * (len(values) > count)
-    )
 
 
 def _without_missing(cells: pa.Array) -> pa.Array:
@@ -105,12 +87,12 @@ def _fitting_marks(cells: pa.Array) -> str:
 
 
 def _settle_marks(
-    body: Grid, columns: dict[str, int], fitting: dict[str, str], plain: list[str]
+    body: Grid, columns: dict[str, pa.Array], fitting: dict[str, str], plain: list[str]
 ) -> dict[str, str]:
     """Choose each column's decimal mark. One that reads either way (1,234) follows the rest of the file."""
     shown = {marks for marks in fitting.values() if len(marks) == 1}
     for name in plain:
-        cells = _without_missing(body.column(columns[name]))
+        cells = _without_missing(columns[name])
         if _first_with(cells, r"\.") < 0:
             continue
         if "," not in _fitting_marks(cells):
@@ -121,14 +103,11 @@ def _settle_marks(
     settled = {}
     for name, marks in fitting.items():
         if len(marks) > 1:
-            cells = body.column(columns[name])
+            cells = columns[name]
             if len(shown) != 1 and _first_with(cells, r"\d[.,]") >= 0:
                 raise _ambiguous(body, name, cells)
             marks = min(shown, default=".")
         settled[name] = marks
-    for mark, form in {",": "1234,5 or 1.234,5", ".": "1,234.5"}.items():
-        if names := [name for name in settled if settled[name] == mark]:
-            log.info(f"{body.path}: read numbers written like {form} as 1234.5 in {list_columns(names)}.")
     return settled
 
 

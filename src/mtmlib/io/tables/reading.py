@@ -1,156 +1,59 @@
-"""Read a user's table into a data frame."""
+"""Take the named columns out of a file, a frame or an array, before any has been given a type."""
 
-import logging
-from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from mtmlib.errors import InputError, did_you_mean
+from mtmlib.errors import InputError
 from mtmlib.io.decoding import check_size, file_kind
 from mtmlib.io.tables.delimited import read_delimited
 from mtmlib.io.tables.grid import Grid, check_shape
-from mtmlib.io.tables.layout import ROW_NAMES, name_columns, split_header, unique_names
-from mtmlib.io.tables.numbers import (
-    MISSING_NUMBER,
-    MISSING_TEXT,
-    examples,
-    is_number,
-    is_word,
-    list_columns,
-    plain_numbers,
-    read_numbers,
-)
+from mtmlib.io.tables.layout import ROW_NAMES, name_columns, split_header, unique_names, without_totals
 from mtmlib.io.tables.workbooks import read_workbook
 
-log = logging.getLogger(__name__)
 
-TOTALS = {"total", "totals", "grand total", "sum"}
+@dataclass(frozen=True)
+class RawTable:
+    """Columns as they were stored: NumPy numbers, trimmed Arrow text, or a pandas series of anything else."""
+
+    source: str
+    columns: dict[str, np.ndarray | pa.Array | pd.Series]
+    index: pd.Index
+    origin: Literal["cells", "parquet", "memory"]
+    body: Grid | None = None
 
 
-def read_table(path: str | Path, *, text_columns: Collection[str] = ()) -> pd.DataFrame:
-    """Read delimited text (plain or gzip), Parquet or xlsx. Columns are float64 or text; NaN is missing.
-
-    `text_columns`, in any letter case, are kept as written: "007" and "NA" may be someone's ID.
-    """
-    path = Path(path)
-    if file_kind(path) == "parquet":
-        return _with_table_types(read_parquet(path), path, text_columns)
-    return table_from_cells(*split_header(read_cells(path)), text_columns)
+def read_raw(data: Any, source: str) -> RawTable:
+    """Read a path, or take a frame or an array, which messages then call `source`."""
+    if not isinstance(data, str | Path):
+        return _from_frame(_as_frame(data), source, "memory")
+    if file_kind(path := Path(data)) == "parquet":
+        return _from_frame(read_parquet(path), str(data), "parquet")
+    return from_cells(*split_header(read_cells(path)))
 
 
 def read_cells(path: Path) -> Grid:
     return read_workbook(path) if file_kind(path) == "workbook" else read_delimited(path)
 
 
-def table_from_cells(header: list[str], body: Grid, text_columns: Collection[str]) -> pd.DataFrame:
+def from_cells(header: list[str], body: Grid) -> RawTable:
     positions = name_columns(header, body)
     row_names = positions.pop(ROW_NAMES, None)
-    verbatim = _among(positions, text_columns)
-    numbers = read_numbers(body, {name: at for name, at in positions.items() if name not in verbatim})
-
-    columns = {}
-    for name, position in positions.items():
-        if name in numbers:
-            columns[name] = numbers[name]
-        else:
-            text = body.column(position).to_pandas()
-            columns[name] = text.mask(text.isin([""] if name in verbatim else MISSING_TEXT))
-    frame = pd.DataFrame(columns, index=pd.RangeIndex(len(body)))
-
-    mixed = [name for name in positions if name not in numbers and name not in verbatim]
-    if mixed := [name for name in mixed if is_mostly_numeric(frame[name])]:
-        row = _first_non_number(as_text(frame[mixed[0]]))
-        log.warning(
-            f"{body.place(row)}: {frame[mixed[0]][row]!r} is among numbers but is not one. "
-            f"Kept as text {list_columns(mixed)}."
-        )
-    if row_names is not None:
-        frame.index = pd.Index(body.column(row_names).to_pandas())
-    if len(body) > 2 and _ends_with_totals(body, numbers):
-        log.warning(f"{body.place(-1)}: skipped a row of totals.")
-        frame = frame.iloc[:-1]
-    _log_missing(frame, body.path)
-    return frame
-
-
-def _ends_with_totals(body: Grid, numbers: dict[str, np.ndarray]) -> bool:
-    labelled = any(cell.casefold().rstrip(":") in TOTALS for cell in body.row(-1))
-    return labelled and any(np.isclose(one[-1], np.nansum(one[:-1]), rtol=1e-3) for one in numbers.values())
-
-
-def numeric_column(frame: pd.DataFrame, name: str, source: str | Path) -> np.ndarray:
-    """Return a column as float64 with NaN for missing, or say which cell is not a finite number."""
-    column = require_column(frame, name, source)
-    if pd.api.types.is_complex_dtype(column):
-        raise _bad_cell(column, 0, source)
-    if pd.api.types.is_numeric_dtype(column):
-        values = column.to_numpy(np.float64, na_value=np.nan, copy=True)
-    elif (parsed := plain_numbers(pa.array(as_text(column), pa.string()))) is not None:
-        values = parsed.copy()
-    else:
-        raise _bad_cell(column, _first_non_number(as_text(column)), source)
-    if np.isinf(values).any():
-        raise _bad_cell(column, int(np.isinf(values).argmax()), source)
-    return values
-
-
-def require_column(frame: pd.DataFrame, name: str, source: str | Path) -> pd.Series:
-    if name not in frame.columns:
-        names = [str(column) for column in frame.columns]
-        raise InputError(
-            f"{source} has no column {name!r}.{did_you_mean(str(name), names)} "
-            f"Its columns are {examples(names, 12)}."
-        )
-    if isinstance(column := frame[name], pd.DataFrame):
-        raise InputError(f"{source} has {column.shape[1]} columns named {name!r}. Rename all but one.")
-    return column
-
-
-def is_mostly_numeric(column: pd.Series) -> bool:
-    """Whether a column is numbers, perhaps with stray words, and so should not be taken for categories."""
-    if pd.api.types.is_numeric_dtype(column):
-        return True
-    counts = as_text(column).value_counts()
-    numbers = sum(count for cell, count in counts.items() if is_number(cell))
-    return numbers > 0 and numbers >= sum(count for cell, count in counts.items() if is_word(cell))
-
-
-def is_categorical(column: pd.Series) -> bool:
-    """Whether a column is labels. pandas' categories are a user's word that even numbers are."""
-    return isinstance(column.dtype, pd.CategoricalDtype) or not is_mostly_numeric(column)
-
-
-def as_text(column: pd.Series) -> pd.Series:
-    """Return trimmed text, "" for missing. A gap turns integer IDs into floats, so 7.0 gives "7"."""
-    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
-        column = column.map("{:.0f}".format, na_action="ignore")
-    return column.astype("string").fillna("").str.strip().astype(str)
-
-
-def _first_non_number(text: pd.Series) -> int:
-    """The first word or, failing that, the first number that is not plainly written."""
-    words = text.map(is_word).to_numpy(bool)
-    if words.any():
-        return int(words.argmax())
-    plain = pd.to_numeric(text, errors="coerce").notna() | text.str.lower().isin(MISSING_NUMBER)
-    return int(plain.argmin())
-
-
-def _bad_cell(column: pd.Series, position: int, source: str | Path) -> InputError:
-    label = column.index[position]
-    row = f"data row {label + 1}" if isinstance(label, int | np.integer) else f"row {label!r}"
-    return InputError(
-        f"{source}, column {column.name!r}, {row}: {str(column.iloc[position])!r} is not a finite number. "
-        "Write it like 1234.5, or as NA if it is missing."
-    )
+    body = without_totals(body, positions)
+    index = pd.RangeIndex(len(body)) if row_names is None else pd.Index(body.column(row_names).to_pandas())
+    columns = {name: body.column(position) for name, position in positions.items()}
+    return RawTable(str(body.path), columns, index, "cells", body)
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
     """Read a Parquet file with the types that it stores."""
+    import pyarrow.parquet as pq  # It is slow to import, and most files are text.
+
     try:
         with pq.ParquetFile(path) as file:
             shape = file.metadata
@@ -167,28 +70,19 @@ def read_parquet(path: Path) -> pd.DataFrame:
     return stored
 
 
-def _with_table_types(stored: pd.DataFrame, path: Path, text_columns: Collection[str]) -> pd.DataFrame:
-    verbatim = _among(stored.columns, text_columns)
-    columns = {}
-    for name, column in stored.items():
-        if name not in verbatim and pd.api.types.is_numeric_dtype(column):
-            columns[name] = column.to_numpy(np.float64, na_value=np.nan)
-            continue
-        text = as_text(column)
-        numbers = None if name in verbatim else plain_numbers(pa.array(text, pa.string()))
-        missing = text.isin([""] if name in verbatim else MISSING_TEXT)
-        columns[name] = text.mask(missing).array if numbers is None else numbers
-    frame = pd.DataFrame(columns, index=stored.index)
-    _log_missing(frame, path)
-    return frame
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame | pd.Series | dict):
+        return pd.DataFrame(data)
+    with suppress(ValueError):  # The rows differ in length.
+        if (matrix := np.asarray(data)).ndim in (1, 2):
+            return pd.DataFrame(matrix, copy=False).rename(columns="x{}".format)
+    raise InputError("The data must be a file's path, a data frame or a dense matrix.")
 
 
-def _among(names: Collection[str], wanted: Collection[str]) -> set[str]:
-    folded = {name.casefold() for name in wanted}
-    return {name for name in names if name.casefold() in folded}
-
-
-def _log_missing(frame: pd.DataFrame, path: Path) -> None:
-    counts = frame.isna().sum()
-    if counts.any():
-        log.info(f"{path}: {counts.sum()} missing value(s) in {list_columns(counts.index[counts > 0])}.")
+def _from_frame(frame: pd.DataFrame, source: str, origin: Literal["parquet", "memory"]) -> RawTable:
+    if frame.empty:
+        raise InputError("The data have no rows, or no columns.")
+    frame = frame.rename(columns=str)
+    for name in frame.columns[frame.columns.duplicated()]:
+        raise InputError(f"The data have several columns named {name!r}. Rename all but one.")
+    return RawTable(source, dict(frame.items()), frame.index, origin)

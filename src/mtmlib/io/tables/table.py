@@ -1,136 +1,112 @@
-"""Take a user's file, data frame or array as a table, and its columns as numbers."""
+"""The one door for a user's table: a file, a frame or an array goes in, and typed columns come out."""
 
 import logging
-import math
 from collections.abc import Collection, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.errors import InputError
-from mtmlib.io.tables.numbers import examples, list_columns
-from mtmlib.io.tables.reading import as_text, is_categorical, numeric_column, read_table, require_column
+from mtmlib.errors import InputError, did_you_mean
+from mtmlib.io.labels import examples, list_columns
+from mtmlib.io.tables.columns import Column, as_numbers, first_non_number, type_columns
+from mtmlib.io.tables.reading import RawTable, read_raw
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Table:
-    frame: pd.DataFrame
+    """A user's table, whose columns each have a type. Models choose from these columns and never parse."""
+
     source: str
-    """What messages call it."""
-    rows: pd.Index
-    """What results call its rows: their names, a frame's index, or a file's data rows counted from 1."""
+    """What messages call the table."""
+    columns: dict[str, Column]
+    index: pd.Index
+    from_file: bool
 
     @classmethod
-    def of(cls, data: Any, text_columns: Collection[str] = ()) -> "Table":
-        if isinstance(data, str | Path):
-            frame = read_table(data, text_columns=text_columns)
-            numbered = isinstance(frame.index, pd.RangeIndex)
-            return cls(frame, str(data), pd.RangeIndex(1, len(frame) + 1) if numbered else frame.index)
-        if isinstance(data, pd.Series | dict):
-            data = pd.DataFrame(data)
-        if not isinstance(data, pd.DataFrame):
-            data = pd.DataFrame(_matrix(data), copy=False).rename(columns="x{}".format)
-        if data.empty:
-            raise InputError("The data have no rows, or no columns.")
-        frame = data.rename(columns=str)
-        for name in frame.columns[frame.columns.duplicated()]:
-            raise InputError(f"The data have several columns named {name!r}. Rename all but one.")
-        return cls(frame, "The table", frame.index)
+    def of(cls, data: Any, text_columns: Collection[str] = (), *, source: str = "The table") -> "Table":
+        """Read a table, settle the type of each column, and log what was changed.
+
+        Parameters
+        ----------
+        data
+            The path of delimited text, Parquet or a workbook; or a data frame or a matrix.
+        text_columns
+            Names, in any letter case, of columns to keep as written: "007" and "NA" may be someone's ID.
+        source
+            What messages call data that are not a file.
+
+        Examples
+        --------
+        >>> table = Table.of({"dose": ["1.5", "NA", "3"], "site": ["a", "b", "a"]})
+        >>> [column.kind for column in table.columns.values()]
+        ['numbers', 'categories']
+        """
+        raw = data if isinstance(data, RawTable) else read_raw(data, source)
+        table = cls(raw.source, type_columns(raw, text_columns), raw.index, raw.origin != "memory")
+        for change, names in table.changes.items():
+            log.info(f"{table.source}: {change} in {list_columns(names)}.")
+        return table
+
+    @property
+    def changes(self) -> dict[str, list[str]]:
+        """The record of what was done to the cells, with the columns that each change was made in."""
+        changes: dict[str, list[str]] = {}
+        for name, column in self.columns.items():
+            if column.change:
+                changes.setdefault(column.change, []).append(name)
+        gaps = {name: pd.isna(one.values).sum() for name, one in self.columns.items() if self.from_file}
+        if total := sum(gaps.values()):
+            changes[f"{total} missing value(s)"] = [name for name in gaps if gaps[name]]
+        return changes
+
+    @property
+    def rows(self) -> pd.Index:
+        """What results call the rows: their names, a frame's index, or a file's data rows counted from 1."""
+        numbered = self.from_file and isinstance(self.index, pd.RangeIndex)
+        return pd.RangeIndex(1, len(self) + 1) if numbered else self.index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self.columns:
+            raise InputError(
+                f"{self.source} has no column {name!r}.{did_you_mean(str(name), self.columns)} "
+                f"Its columns are {examples(self.columns, 12)}."
+            )
+        return self.columns[name]
+
+    def take(self, rows: np.ndarray) -> "Table":
+        columns = {name: column._replace(values=column.values[rows]) for name, column in self.columns.items()}
+        return replace(self, columns=columns, index=self.index[rows])
 
     def others(self, named: Sequence[str], exclude: Sequence[str]) -> list[str]:
         """Return the columns that are neither named nor excluded. All of those must exist."""
-        for name in (*named, *exclude):
-            require_column(self.frame, name, self.source)
+        taken = {name: self[name] for name in (*named, *exclude)}
         if exclude:
             log.info(f"Excluded {list_columns(exclude)}, as asked.")
-        taken = {*named, *exclude}
-        return [name for name in self.frame.columns if name not in taken]
+        return [name for name in self.columns if name not in taken]
 
     def numbers(self, name: str) -> Floats:
-        return numeric_column(self.frame, name, self.source)
+        """Return a column as float64 with NaN for missing, or say which cell is not a finite number."""
+        values = as_numbers(column := self[name])
+        if values is not None and not np.isinf(values).any():
+            return values
+        at = first_non_number(column.values) if values is None else int(np.isinf(values).argmax())
+        label = self.index[at]
+        row = f"data row {label + 1}" if isinstance(label, int | np.integer) else f"row {label!r}"
+        raise InputError(
+            f"{self.source}, column {name!r}, {row}: {str(column.values[at])!r} is not a finite number. "
+            "Write it like 1234.5, or as NA if it is missing."
+        )
 
     def values(self, name: str) -> np.ndarray:
         """Return a column as numbers or as text; `pandas.isna` finds the missing values of either."""
-        column = self.frame[name]
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-            stored = column.to_numpy()  # not copied or widened: there may be a great many
-            return self.numbers(name) if np.isinf(stored).any() else stored
-        if not is_categorical(column):
-            return self.numbers(name)
-        text = as_text(column)
-        return text.mask(text == "").to_numpy(object)
-
-
-def _matrix(data: Any) -> np.ndarray:
-    with suppress(ValueError):  # rows of unequal length
-        if (matrix := np.asarray(data)).ndim in (1, 2):
-            return matrix
-    raise InputError("The data must be a file's path, a data frame or a dense matrix.")
-
-
-def name_list(names: str | Sequence[Any] | None) -> list[str]:
-    if getattr(names, "ndim", 1) > 1:
-        raise InputError("Give covariates and columns to exclude by name, and put their values in the data.")
-    return [names] if isinstance(names, str) else [*dict.fromkeys(map(str, () if names is None else names))]
-
-
-def complete_rows(columns: dict[str, np.ndarray], least: int) -> np.ndarray:
-    """Return which rows have a value in every column, and say how many do not."""
-    complete, gaps = np.ones(len(next(iter(columns.values()))), bool), {}
-    for name, values in columns.items():
-        if (missing := pd.isna(values)).any():
-            complete &= ~missing
-            gaps[name] = int(missing.sum())
-    worst = examples(sorted(gaps, key=lambda name: -gaps[name]))
-    if complete.sum() < least:
-        cause = f" Values are missing in {worst}: fill them in, or leave those columns out." if gaps else ""
-        raise InputError(
-            f"The fit needs at least {least} complete rows, and there are {complete.sum()}.{cause}"
-        )
-    if gaps:
-        level = logging.WARNING if complete.mean() < 0.9 else logging.INFO
-        log.log(level, f"Left out {(~complete).sum()} of {len(complete)} rows for missing values in {worst}.")
-    return complete
-
-
-def without_empty(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    empty = [name for name, values in columns.items() if pd.isna(values).all()]
-    return without(columns, empty, "with no values")
-
-
-def without_constant(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return without(columns, [name for name, values in columns.items() if is_constant(values)], "as constant")
-
-
-def without(columns: dict[str, np.ndarray], names: list[str], reason: str) -> dict[str, np.ndarray]:
-    if names:
-        log.info(f"Left out {len(names)} column(s) {reason}: {examples(names)}.")
-    dropped = set(names)
-    return {name: values for name, values in columns.items() if name not in dropped}
-
-
-def is_constant(values: np.ndarray) -> bool:
-    """Whether values are the same but for rounding, as 0.3 and 0.1 + 0.2 are."""
-    if values.dtype == object:
-        return bool((values == values[0]).all())
-    low, high = float(values.min()), float(values.max())
-    return high - low <= 4 * math.ulp(max(-low, high))
-
-
-def standardise(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Give columns, none constant, mean 0 and variance 1. Return them, their means and their deviations."""
-    values = values.astype(float, copy=False)
-    centre = values.mean(axis=0)
-    values = values - centre
-    reach = np.abs(values).max(axis=0)  # divided out first, so that no square overflows or underflows
-    values /= reach
-    deviation = values.std(axis=0)
-    values /= deviation
-    return values, centre, reach * deviation
+        kind, values, _ = self[name]
+        is_doubtful = kind == "mixed" or (kind == "numbers" and np.isinf(values).any())
+        return self.numbers(name) if is_doubtful else values

@@ -56,17 +56,15 @@ class Expressions(Setting):
         return values[:, rng.permutation(self.p)]
 
     def _read(self, path: Path) -> Any:
-        from mtmlib.io.tables.reading import is_mostly_numeric, numeric_column, read_table, require_column
+        from mtmlib.io.tables.table import Table
 
-        table = read_table(path)
-        for name in self.exclude:
-            require_column(table, name, path)
-        names = [name for name in table.columns if name not in self.exclude]
-        if text := [name for name in names if not is_mostly_numeric(table[name])]:
+        table = Table.of(path)
+        names = table.others(self.exclude, [])
+        if text := [name for name in names if table[name].kind in ("categories", "text")]:
             raise InputError(
                 f"{path}: the column {text[0]!r} is text. List it under `exclude` in the setting."
             )
-        values = np.array([numeric_column(table, name, path) for name in names]).reshape(-1, len(table)).T
+        values = np.array([table.numbers(name) for name in names]).reshape(-1, len(table)).T
         complete = ~np.isnan(values).any(axis=1)
         logger.info("%s: %d nodes, and %d complete rows.", path, len(names), complete.sum())
         if not complete.all():

@@ -57,11 +57,11 @@ def draw_layout(stream: int, p: int) -> Data:
 
 
 def read_layout(locations: Path, tree: Path) -> Data:
-    from mtmlib.io.tables.reading import numeric_column, read_table
+    from mtmlib.io.tables.table import Table
 
     def columns(path: Path, *names: str) -> Any:
-        table = read_table(path)
-        values = np.column_stack([numeric_column(table, name, path) for name in names])
+        table = Table.of(path)
+        values = np.column_stack([table.numbers(name) for name in names])
         if np.isnan(values).any():
             raise InputError(f"{path} has missing values. Fill them in.")
         return values
