@@ -5,7 +5,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the fix; commands show it without a traceback."""
+    """Bad input. The message names the cause and the fix, and commands show it without a traceback.
+
+    Examples
+    --------
+    >>> import mtmlib
+    >>> mtmlib.fit_regression("table.csv", "y", chain=2)
+    Traceback (most recent call last):
+    mtmlib.errors.InputError: There is no option 'chain'. Did you mean 'chains'?
+    """
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

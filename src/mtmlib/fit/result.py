@@ -125,7 +125,11 @@ def load_fit(folder: str | Path) -> Fit:
 
     Examples
     --------
-    >>> load_fit("mtm-regression").table  # doctest: +SKIP
+    >>> from mtmlib import fit_regression
+    >>> x = np.random.default_rng(0).normal(size=(50, 3))
+    >>> fit = fit_regression(x, "x0", out="my-fit", quiet=True)
+    >>> load_fit("my-fit").summary == fit.summary
+    True
     """
     path = Path(folder) / DRAWS
     if not path.is_file():

@@ -29,11 +29,11 @@ class SpatialProblem(FitProblem):
 
     def __init__(self, data: Measurements) -> None:
         self._data, count = data, len(data.values)
-        standard, *self._scale = selection.standardise(data.values)
+        standard, centre, deviation = selection.standardise(data.values)
         self.model: SpatialClustering = SpatialClustering(standard, spanning_tree(data.plane.points))
         self.digest = digest(data.locations, data.values, data.rows.tolist())
         self.settings = data.columns | {"coordinates": data.plane.kind}
-        self.sizes = {"locations": count}
+        self.sizes, self._scale = {"locations": count}, (float(centre), float(deviation))
         self.draws, self.state_bytes = affordable_draws(count, 2e6, 1000), 1 + count // 8
 
     def costs(self, state: State, swaps: bool) -> Costs:
