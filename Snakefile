@@ -27,7 +27,7 @@ rule all:
         "results/report.html",
 
 
-for study in STUDIES:
+for study in experiments.NAMES:
 
     rule:
         name:
@@ -38,4 +38,4 @@ for study in STUDIES:
 
 onstart:
     with plain_errors():
-        workspace.claim()
+        workspace.lock_folder()

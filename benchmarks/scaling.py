@@ -14,7 +14,7 @@ from mtmlib.samplers import MTM, Chain
 from mtmlib.study.experiments.base import Setting
 from mtmlib.study.experiments.bvs import SparseSignal
 from mtmlib.study.experiments.sbm import PlantedPartition
-from mtmlib.study.experiments.scm import Regions
+from mtmlib.study.experiments.scm import SpatialSetting
 
 
 def _graph(p: int) -> PlantedPartition:
@@ -26,14 +26,14 @@ def _graph(p: int) -> PlantedPartition:
 CASES = {
     "bvs": [SparseSignal(p=5000), SparseSignal(p=50_000)],
     "sbm": [_graph(1000), _graph(10_000)],
-    "scm": [Regions(p=1000, rand_index=0.99), Regions(p=10_000, rand_index=0.99)],
+    "scm": [SpatialSetting(p=1000, rand_index=0.99), SpatialSetting(p=10_000, rand_index=0.99)],
 }
 
 
 def _measure(setting: Setting) -> dict[str, Any]:
     threadpool_limits(1)
-    toy = setting.toy()
-    Chain(toy.model, MTM(2), toy.start)  # loads the kernel
+    small = setting.small_problem()
+    Chain(small.model, MTM(2), small.start)  # loads the kernel
     began = perf_counter()
     data = setting.simulate(1, 2)
     simulated = perf_counter()

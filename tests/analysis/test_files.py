@@ -4,14 +4,14 @@ import pandas as pd
 import pytest
 
 from mtmlib.errors import InputError
-from mtmlib.study import parquet as frames
+from mtmlib.study import parquet
 from mtmlib.study.analysis.table_files import read_tables, write_tables
-from mtmlib.study.analysis.tables import Cell, Table
+from mtmlib.study.analysis.tables import Cell, ResultTable
 from mtmlib.study.plots.report import Section, render
 
 
 def test_a_users_text_stays_text(tmp_path):
-    table = Table("top", "Best", ["variant"], [[Cell("=1+1")], [Cell("<script>a_b|c")]])
+    table = ResultTable("top", "Best", ["variant"], [[Cell("=1+1")], [Cell("<script>a_b|c")]])
     write_tables([table], tmp_path / "tables")
     assert read_tables(tmp_path / "tables") == [table]
     assert "'=1+1" in (tmp_path / "tables/top.csv").read_text()
@@ -32,7 +32,7 @@ def test_a_users_text_stays_text(tmp_path):
         "verdict",
     ]
     for name in ("summary", "backends"):
-        frames.write_frame(pd.DataFrame(columns=columns), tmp_path / f"{name}.parquet")
+        parquet.write_frame(pd.DataFrame(columns=columns), tmp_path / f"{name}.parquet")
     (tmp_path / "figures").mkdir()
     (tmp_path / "figures/captions.json").write_text("{}")
     page = render([Section("gwas", "Title", "About", tmp_path)], {})
@@ -41,10 +41,10 @@ def test_a_users_text_stays_text(tmp_path):
 
 def test_newer_and_damaged_files_are_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(frames, "FORMAT", frames.FORMAT + 1)
-        frames.write_frame(pd.DataFrame({"a": [1]}), tmp_path / "new.parquet")
+        patch.setattr(parquet, "FORMAT", parquet.FORMAT + 1)
+        parquet.write_frame(pd.DataFrame({"a": [1]}), tmp_path / "new.parquet")
     with pytest.raises(InputError, match="Upgrade"):
-        frames.read_frame(tmp_path / "new.parquet")
+        parquet.read_frame(tmp_path / "new.parquet")
     (tmp_path / "half.parquet").write_bytes((tmp_path / "new.parquet").read_bytes()[:100])
     with pytest.raises(InputError, match="damaged"):
-        frames.read_frame(tmp_path / "half.parquet")
+        parquet.read_frame(tmp_path / "half.parquet")

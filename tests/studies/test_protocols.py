@@ -8,10 +8,10 @@ import pytest
 from mtmlib.errors import InputError
 from mtmlib.study.experiments.base.regression import standardised_design
 from mtmlib.study.experiments.bvs import SIGNALS, SparseSignal
-from mtmlib.study.experiments.dag import Expressions
-from mtmlib.study.experiments.gwas import Genotypes
+from mtmlib.study.experiments.dag import DagSetting
+from mtmlib.study.experiments.gwas import GenotypeSetting
 from mtmlib.study.experiments.sbm import PlantedPartition
-from mtmlib.study.experiments.scm import Regions
+from mtmlib.study.experiments.scm import SpatialSetting
 
 
 def test_designs_correlate_within_blocks_only():
@@ -39,24 +39,24 @@ def test_planted_partition():
 
 
 def test_replicates_share_a_layout_and_start_near_the_truth():
-    setting = Regions(p=300)
+    setting = SpatialSetting(p=300)
     first, second = setting.simulate(1, 7), setting.simulate(2, 7)
     assert np.array_equal(first["tree"], second["tree"]) and not np.array_equal(
         first["response"], second["response"]
     )
-    _, start, target, head_start = setting.problem(first)
-    assert head_start == (start != target.state).sum()
+    _, start, target, initial_distance = setting.problem(first)
+    assert initial_distance == (start != target.state).sum()
     assert start[target.state].mean() > 0.7 and start[~target.state].mean() < 0.3
 
 
 def test_the_authors_layout_is_recognised(public_data):
-    setting = Regions(layout=public_data / "scm_layout")
-    assert setting.equals_published(Regions()) and not Regions().equals_published(Regions())
+    setting = SpatialSetting(layout=public_data / "scm_layout")
+    assert setting.equals_published(SpatialSetting()) and not SpatialSetting().equals_published(SpatialSetting())
     assert setting.problem(setting.simulate(1, 2)).target.state.sum() == 31
 
 
 def test_stand_in_genotypes_are_in_linkage():
-    dosages = Genotypes(n=2000, p=40).simulate(1, 2)["dosages"]
+    dosages = GenotypeSetting(n=2000, p=40).simulate(1, 2)["dosages"]
     neighbours = np.corrcoef(dosages.T).diagonal(1)
     assert set(np.unique(dosages)) == {0, 1, 2}
     assert np.delete(neighbours, 19).min() > 0.2 and abs(neighbours[19]) < 0.1
@@ -66,6 +66,6 @@ def test_a_users_table_for_the_graph(tmp_path, caplog):
     path = tmp_path / "cells.csv"
     path.write_text("a,b,condition\n1,2,x\n2,NA,x\n3,1,y\n5,4,y\n")
     with pytest.raises(InputError, match="'condition' is text"):
-        Expressions(table=path).simulate(1, 2)
-    assert Expressions(table=path, exclude=["condition"]).simulate(1, 2)["values"].shape == (3, 2)
+        DagSetting(table=path).simulate(1, 2)
+    assert DagSetting(table=path, exclude=["condition"]).simulate(1, 2)["values"].shape == (3, 2)
     assert "left out 1 rows" in caplog.text

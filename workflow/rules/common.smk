@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from snakemake.settings.types import DeploymentMethod
 
 from mtmlib.errors import InputError
+from mtmlib.study import experiments
 from mtmlib.study.stages import workspace
 from mtmlib.study.stages.dependencies import code_digest
-from mtmlib.study.stages.plan import CHAINS, DATA, TRIALS, Plan
-from mtmlib.study.experiments import NAMES as STUDIES
+from mtmlib.study.stages.plan import CHAINS, DATA, TRIALS, JobPlan
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def plain_errors():
 
 # config/config.yaml is read here, and `config` holds only what the user lays over it.
 with plain_errors():
-    plan = Plan(config)
+    plan = JobPlan(config)
 
 
 wildcard_constraints:
@@ -32,7 +32,7 @@ wildcard_constraints:
 
 
 def environment(wildcards):
-    """The one that environment.yml makes. Snakemake would call conda for a name even without --sdm conda."""
+    """Name the environment of environment.yml, but only under --sdm conda, or Snakemake would call conda."""
     return "mtm-study" if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method else None
 
 
@@ -66,7 +66,7 @@ def batches(wildcards):
 
 
 def user_files(wildcards):
-    """Their contents are in the job's digest, so their dates need not count."""
+    """List the user's data files. The job's digest covers their contents, so their dates are ignored."""
     return [ancient(path) for path in plan.user_files(wildcards)]
 
 

@@ -27,7 +27,7 @@ class Claim(NamedTuple):
 
 
 def judge_claims(summary: pd.DataFrame, timings: pd.DataFrame) -> list[Claim]:
-    """`timings` has more cells of T_H: those of table 1, by backend."""
+    """Judge every claim. `timings` holds the cells of T_H in the paper's table 1, for each backend."""
     claims = [
         Claim(
             "H falls about N-fold",
@@ -109,11 +109,8 @@ def _near_best(summary: pd.DataFrame, metric: str) -> Iterator[tuple[str, bool]]
 def _saves_time(cells: pd.DataFrame) -> Iterator[tuple[str, bool]]:
     for (study, setting, _), curve in _curves(cells[cells.weight == "sqrt"], "T_H"):
         single = _value(cells, study=study, setting=setting, sampler="mh")
-        if (
-            len(curve) > 1
-            and not math.isnan(single)
-            and math.isfinite(min(single, best := curve.iloc[:-1].min()))
-        ):
+        best = curve.iloc[:-1].min()
+        if len(curve) > 1 and not math.isnan(single) and math.isfinite(min(single, best)):
             yield f"{study} {setting}", bool(best <= 0.8 * single)
 
 

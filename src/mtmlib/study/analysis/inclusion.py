@@ -7,7 +7,7 @@ import pandas as pd
 
 from mtmlib.study.analysis.metrics import heading, in_order, with_columns
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.analysis.tables import Cell, Table
+from mtmlib.study.analysis.tables import Cell, ResultTable
 
 
 def inclusion(results: Results) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def inclusion(results: Results) -> pd.DataFrame:
     return pd.concat(parts).reset_index(names="place")
 
 
-def top_ten(results: Results) -> Iterator[Table]:
+def top_ten(results: Results) -> Iterator[ResultTable]:
     """Make one table for each setting and N, with a column for each weight (appendix E)."""
     for setting, variants in inclusion(results).fillna({"weight": "MH"}).groupby("setting", sort=False):
         for column in in_order(variants.column):
@@ -43,4 +43,4 @@ def top_ten(results: Results) -> Iterator[Table]:
             caption = (
                 f"{results.label(setting)}, {size}: the ten variants with the highest inclusion probability."
             )
-            yield Table(f"top_ten_{setting}_{column.replace('N̂', 'n_hat')}", caption, ["rank", *ranked], rows)
+            yield ResultTable(f"top_ten_{setting}_{column.replace('N̂', 'n_hat')}", caption, ["rank", *ranked], rows)

@@ -37,12 +37,12 @@ METRICS = {
 }
 
 
-def having(metric: str, chains: pd.DataFrame) -> pd.DataFrame:
+def applicable_chains(metric: str, chains: pd.DataFrame) -> pd.DataFrame:
     """Return the chains to which a metric applies. Those that run to a target have no ESS."""
     return chains[chains.ess.isna() == METRICS[metric].hitting]
 
 
-def number(value: float, digits: int = 3) -> str:
+def format_number(value: float, digits: int = 3) -> str:
     """Write a number to about this many digits, but a whole part in full."""
     if value == math.inf:
         return "Fail"

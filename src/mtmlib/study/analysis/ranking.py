@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, number, with_columns
+from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, format_number, with_columns
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.analysis.tables import Cell, Table, cell_of
+from mtmlib.study.analysis.tables import Cell, ResultTable, cell_of
 
 
 def ranking(summary: pd.DataFrame) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def ranking(summary: pd.DataFrame) -> pd.DataFrame:
     return best.sort_values(["metric", "setting", "speed"], ascending=[False, True, False])
 
 
-def ranking_table(results: Results) -> Table:
+def ranking_table(results: Results) -> ResultTable:
     rows = [
         [
             Cell(results.label(row.setting)),
@@ -27,7 +27,7 @@ def ranking_table(results: Results) -> Table:
             Cell("" if pd.isna(row.weight) else row.weight),
             Cell("" if row.column.endswith("MH") else row.column),
             cell_of(row),
-            Cell("" if pd.isna(row.gain) else number(row.gain)),
+            Cell("" if pd.isna(row.gain) else format_number(row.gain)),
         ]
         for row in ranking(results.summary).itertuples()
     ]
@@ -35,4 +35,4 @@ def ranking_table(results: Results) -> Table:
         "Each sampler at its best weight and N, the fastest first. The gain is its speed as a multiple of "
         "the best of MH, MTM and LBMH in this run."
     )
-    return Table("ranking", caption, ["setting", "measure", "sampler", "weight", "N", "value", "gain"], rows)
+    return ResultTable("ranking", caption, ["setting", "measure", "sampler", "weight", "N", "value", "gain"], rows)

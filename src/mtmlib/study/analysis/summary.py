@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mtmlib.study.analysis.metrics import METRICS, having
+from mtmlib.study.analysis.metrics import METRICS, applicable_chains
 
 KEYS = ["study", "setting", "metric", "sampler", "weight", "trials"]
 _COLUMNS = [*KEYS, "at_n_hat", "backend", "processor", "as_published", "ours", "lower", "upper", "values"]
@@ -18,16 +18,16 @@ def estimate(values: NDArray[np.float64], median: bool) -> tuple[float, float, f
     """Return the median or mean, and its 95% percentile bootstrap interval."""
     statistic: Any = np.median if median else np.mean
     resamples = np.random.default_rng(0).choice(np.sort(values), (_RESAMPLES, len(values)))
-    # No interpolation, as either neighbour may be infinite.
+    # The quantiles are not interpolated, because either neighbour may be infinite.
     lower, upper = np.quantile(statistic(resamples, axis=1), [0.025, 0.975], method="inverted_cdf")
     return float(statistic(values)), float(lower), float(upper)
 
 
 def summarise(chains: pd.DataFrame, trials: pd.DataFrame, metrics: Sequence[str]) -> pd.DataFrame:
-    """Chains at their data set's own N̂ make one cell, with no N. Each setting also gets its median N̂."""
+    """Return a row for each cell and for each setting's N̂. Chains run at their own N̂ share one cell."""
     cells = []
     for metric in metrics:
-        found = having(metric, chains)
+        found = applicable_chains(metric, chains)
         found = found.assign(trials=found.trials.mask(found.at_n_hat))
         keys = ["setting", "sampler", "weight", "trials", "at_n_hat"]
         cells += [_cell(metric, group) for _, group in found.groupby(keys, dropna=False, sort=False)]

@@ -8,23 +8,14 @@ import pandas as pd
 
 from mtmlib.io.atomic import write_text
 from mtmlib.io.text import escape_latex, escape_markdown, write_csv
-from mtmlib.study.analysis.tables import Cell, Table
+from mtmlib.study.analysis.tables import Cell, ResultTable
 
 _INDEX = "tables.json"
-_MATHEMATICS = {
-    "N̂": r"$\hat N$",
-    "∞": r"$\infty$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "³": "$^3$",
-    "×": r"$\times$",
-} | {
-    letter: f"$\\{name}$"
-    for letter, name in zip("πρεγψ", ("pi", "rho", "epsilon", "gamma", "psi"), strict=True)
-}
+_SIGNS = {"N̂": r"\hat N", "∞": r"\infty", "≤": r"\le", "≥": r"\ge", "³": "^3", "×": r"\times"}
+_GREEK = {"π": r"\pi", "ρ": r"\rho", "ε": r"\epsilon", "γ": r"\gamma", "ψ": r"\psi"}
 
 
-def write_tables(tables: Sequence[Table], folder: Path) -> None:
+def write_tables(tables: Sequence[ResultTable], folder: Path) -> None:
     for table in tables:
         lines = [table.columns, *([str(cell) for cell in row] for row in table.rows)]
         frame = pd.DataFrame(lines[1:], columns=table.columns) if table.exact is None else table.exact
@@ -34,9 +25,9 @@ def write_tables(tables: Sequence[Table], folder: Path) -> None:
     write_text(folder / _INDEX, json.dumps([table[:4] for table in tables]))
 
 
-def read_tables(folder: Path) -> list[Table]:
+def read_tables(folder: Path) -> list[ResultTable]:
     return [
-        Table(name, caption, columns, [[Cell(*cell) for cell in row] for row in rows])
+        ResultTable(name, caption, columns, [[Cell(*cell) for cell in row] for row in rows])
         for name, caption, columns, rows in json.loads((folder / _INDEX).read_text(encoding="utf-8"))
     ]
 
@@ -60,6 +51,6 @@ def _latex(caption: str, lines: list[list[str]]) -> str:
 
 def _typeset(text: str) -> str:
     text = escape_latex(text)
-    for sign, command in _MATHEMATICS.items():
-        text = text.replace(sign, command)
+    for sign, command in (_SIGNS | _GREEK).items():
+        text = text.replace(sign, f"${command}$")
     return text

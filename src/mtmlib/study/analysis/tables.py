@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, heading, in_order, number, with_columns
+from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, heading, in_order, format_number, with_columns
 from mtmlib.study.analysis.results import Results
 from mtmlib.study.analysis.summary import summarise
 
@@ -21,18 +21,18 @@ class Cell(NamedTuple):
         return f"{self.text} {self.interval}".strip()
 
 
-class Table(NamedTuple):
+class ResultTable(NamedTuple):
     name: str
     caption: str
     columns: list[str]
     rows: list[list[Cell]]
     exact: pd.DataFrame | None = None
-    """What the CSV holds, if not the cells' text."""
+    """The unrounded values for the CSV file. Without them, it holds the cells' text."""
 
 
-def plain_table(name: str, caption: str, frame: pd.DataFrame) -> Table:
+def plain_table(name: str, caption: str, frame: pd.DataFrame) -> ResultTable:
     rows = [[Cell(_text(value)) for value in row] for row in frame.itertuples(index=False)]
-    return Table(name, caption, [str(column) for column in frame.columns], rows, frame)
+    return ResultTable(name, caption, [str(column) for column in frame.columns], rows, frame)
 
 
 def _text(value: Any) -> str:
@@ -42,43 +42,38 @@ def _text(value: Any) -> str:
         return str(value)
     if math.isinf(value):
         return str(value).replace("inf", "∞")
-    return number(value, 4) if value == 0 or 1e-4 <= abs(value) < 1e9 else f"{value:.3g}"
+    return format_number(value, 4) if value == 0 or 1e-4 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def cell_of(row: Any) -> Cell:
     digits = METRICS[row.metric].digits
-    interval = f"[{number(row.lower, digits)}, {number(row.upper, digits)}]" if row.lower < row.upper else ""
+    interval = f"[{format_number(row.lower, digits)}, {format_number(row.upper, digits)}]" if row.lower < row.upper else ""
     if pd.isna(getattr(row, "paper", None)):
-        return Cell(number(row.ours, digits), interval)
-    return Cell(number(row.ours, digits), interval, number(row.paper, digits), row.verdict)
+        return Cell(format_number(row.ours, digits), interval)
+    return Cell(format_number(row.ours, digits), interval, format_number(row.paper, digits), row.verdict)
 
 
-def _pivot(name: str, caption: str, cells: pd.DataFrame, labels: list[str]) -> Table:
+def _pivot(name: str, caption: str, cells: pd.DataFrame, labels: list[str]) -> ResultTable:
     columns, rows = in_order(cells.column), []
     for key, group in cells.groupby(labels, sort=False):
         found = {row.column: cell_of(row) for row in group.itertuples()}
         rows.append([*map(Cell, key), *(found.get(column, Cell()) for column in columns)])
-    return Table(name, caption, [*labels, *map(heading, columns)], rows)
+    return ResultTable(name, caption, [*labels, *map(heading, columns)], rows)
 
 
-def paper_tables(results: Results, metrics: Sequence[str]) -> Iterator[Table]:
+def paper_tables(results: Results, metrics: Sequence[str]) -> Iterator[ResultTable]:
     summary = results.summary.assign(setting=results.summary.setting.map(results.label))
     for metric in metrics:
         if (cells := summary[summary.metric == metric]).empty:
             continue
         cells = with_columns(cells).fillna({"weight": ""})
         # The paper's own samplers are told apart by their columns.
-        labels = (
-            ["setting", "weight"]
-            if cells.sampler.isin(PAPER_SAMPLERS).all()
-            else ["setting", "sampler", "weight"]
-        )
-        yield _pivot(metric, _caption(metric), cells, labels)
+        sampler = [] if cells.sampler.isin(PAPER_SAMPLERS).all() else ["sampler"]
+        yield _pivot(metric, _caption(metric), cells, ["setting", *sampler, "weight"])
     if len(cells := summary[summary.metric == "n_hat"]):
         rows = [[Cell(row.setting), cell_of(row)] for row in cells.itertuples()]
-        yield Table(
-            "n_hat", "The median N̂ of Algorithm 2 at the start, with the sqrt weight.", ["setting", "N̂"], rows
-        )
+        caption = "The median N̂ of Algorithm 2 at the start, with the sqrt weight."
+        yield ResultTable("n_hat", caption, ["setting", "N̂"], rows)
 
 
 def _caption(metric: str) -> str:
@@ -96,8 +91,8 @@ def by_backend(timed: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def backend_table(results: Results) -> Iterator[Table]:
-    """The paper's table 1."""
+def backend_table(results: Results) -> Iterator[ResultTable]:
+    """Make the paper's table 1, with a row for each backend."""
     if results.timed.empty:
         return
     cells, keys = by_backend(results.timed), ["setting", "metric", "sampler", "weight", "trials"]

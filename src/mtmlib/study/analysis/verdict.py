@@ -30,7 +30,7 @@ def median_agrees(values: NDArray[np.float64], median: float) -> bool:
     shape = (_PUBLISHED_REPLICATES + 1) / 2
     law = stats.betabinom(len(values), shape, shape)
     below, up_to = (values < median).sum(), (values <= median).sum()
-    if median == math.inf:  # all that is known is that the median lies beyond the cap
+    if median == math.inf:  # A published Fail says only that the median lies beyond the cap.
         return bool(law.sf(below - 1) > _LEVEL)
     return bool(min(law.sf(below - 1), law.cdf(up_to)) > _LEVEL / 2)
 

@@ -17,7 +17,7 @@ from mtmlib.study.experiments.base.study import HITTING, Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.plots.style import CaptionedFigure
 
 _MIXING = ("acceptance_rate", "unique_states", "ess_per_second")
 
@@ -27,13 +27,13 @@ def _loadable(path: str) -> str:
     return path
 
 
-class OwnProblem(Setting):
+class CustomSetting(Setting):
     problem_path: Annotated[str, AfterValidator(_loadable)] = Field(alias="problem")
     """A function of (rng, **options) that returns (model, start) or (model, start, target)."""
     options: dict[str, Any] = Field({})
 
     @property
-    def kind(self) -> None:
+    def class_path(self) -> None:
         """A user's model has no kernel to compile."""
 
     def files(self) -> list[Path]:
@@ -51,13 +51,13 @@ class OwnProblem(Setting):
 
 
 class CustomStudy(Study):
-    settings: dict[Name, OwnProblem] = Field({})
+    settings: dict[Name, CustomSetting] = Field({})
 
     title = "Your own model"
     about = "Chains stop at the problem's target if it has one, and otherwise run their full length."
     metrics = (*HITTING, *_MIXING)
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import curves, hitting, traces
 
         yield from hitting.figures(results)

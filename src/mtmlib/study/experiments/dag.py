@@ -16,14 +16,14 @@ from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.plots.style import CaptionedFigure
 
 logger = logging.getLogger(__name__)
 
 
-class Expressions(Setting):
+class DagSetting(Setting):
     table: Path | None = None
-    """One column a node. Without it, the data is simulated."""
+    """A table with one column for each node. Without one, the data is simulated."""
     exclude: list[str] = Field([])
     """Columns of the table that are not nodes."""
     swaps: Literal["adjacent", "any"] = "adjacent"
@@ -43,12 +43,11 @@ class Expressions(Setting):
         return [self.table] if self.table else []
 
     def simulate(self, stream: int, common: int) -> Data:
-        return {
-            "values": self._read(self.table) if self.table else self._stand_in(np.random.default_rng(stream))
-        }
+        values = self._read(self.table) if self.table else self._stand_in(np.random.default_rng(stream))
+        return {"values": values}
 
     def _stand_in(self, rng: np.random.Generator) -> Any:
-        """Sparse linear equations with equal error variances, in shuffled order."""
+        """Simulate sparse linear equations with equal error variances, in shuffled order."""
         shape = (self.p, self.p)
         edges = np.triu(rng.random(shape) < 2 * self.edges_per_node / (self.p - 1), 1)
         effects = edges * rng.uniform(0.3, 1, shape) * rng.choice([-1, 1], shape)
@@ -77,12 +76,12 @@ class Expressions(Setting):
         model = OrderModel(data["values"], swaps=self.swaps)
         return Problem(model, np.arange(model.p))
 
-    def toy(self) -> Problem:
+    def small_problem(self) -> Problem:
         return self.problem({"values": np.tri(5, 3, -1)})
 
 
 class StructureStudy(Study):
-    settings: dict[Name, Expressions] = Field({})
+    settings: dict[Name, DagSetting] = Field({})
 
     title = "Structure learning"
     about = (
@@ -93,7 +92,7 @@ class StructureStudy(Study):
     traced = 30
     published_as = "alzheimer"
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import traces
 
         yield from traces.by_weight(results)

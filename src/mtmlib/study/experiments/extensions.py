@@ -11,70 +11,70 @@ from pydantic import Field, model_validator
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import Name
 from mtmlib.study.experiments.bvs import SparseSignal
-from mtmlib.study.experiments.gwas import Genotypes
-from mtmlib.study.experiments.multimodal import ManySignals
+from mtmlib.study.experiments.gwas import GenotypeSetting
+from mtmlib.study.experiments.multimodal import MultimodalSetting
 from mtmlib.study.experiments.sbm import PlantedPartition
 
 if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import Table
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.analysis.tables import ResultTable
+    from mtmlib.study.plots.style import CaptionedFigure
 
 
-class Borrowed(Setting):
+class ExtensionSetting(Setting):
     """A setting of another study, under that study's name."""
 
     bvs: SparseSignal | None = None
     sbm: PlantedPartition | None = None
-    multimodal: ManySignals | None = None
-    gwas: Genotypes | None = None
+    multimodal: MultimodalSetting | None = None
+    gwas: GenotypeSetting | None = None
     optional: bool = False
 
     @model_validator(mode="after")
-    def _borrows_one(self) -> Borrowed:
+    def _names_one_study(self) -> ExtensionSetting:
         if [self.bvs, self.sbm, self.multimodal, self.gwas].count(None) != 3:
             raise ValueError("Give exactly one of bvs, sbm, multimodal and gwas.")
         return self
 
     @property
-    def _lender(self) -> Setting:
+    def _inner(self) -> Setting:
         return next(filter(None, [self.bvs, self.sbm, self.multimodal, self.gwas]))
 
     @property
     def one_data_set(self) -> bool:
-        return self._lender.one_data_set
+        return self._inner.one_data_set
 
     @property
     def is_stand_in(self) -> bool:
-        return self._lender.is_stand_in
+        return self._inner.is_stand_in
 
     @property
     def is_optional(self) -> bool:
         return self.optional
 
     def simulate(self, stream: int, common: int) -> Data:
-        return self._lender.simulate(stream, common)
+        return self._inner.simulate(stream, common)
 
     def problem(self, data: Data) -> Problem:
-        return self._lender.problem(data)
+        return self._inner.problem(data)
 
     @property
-    def kind(self) -> str | None:
-        return self._lender.kind
+    def class_path(self) -> str | None:
+        return self._inner.class_path
 
     def files(self) -> list[Path]:
-        return self._lender.files()
+        return self._inner.files()
 
     def series(self, chain: Chain, iterations: Any) -> Any:
-        return self._lender.series(chain, iterations)
+        return self._inner.series(chain, iterations)
 
-    def suits(self, sampler: str) -> bool:
-        return self._lender.suits(sampler)
+    def supports(self, sampler: str) -> bool:
+        return self._inner.supports(sampler)
 
 
 class ExtensionsStudy(Study):
-    settings: dict[Name, Borrowed] = Field({})
+    settings: dict[Name, ExtensionSetting] = Field({})
 
     title = "Beyond the paper"
     about = (
@@ -84,12 +84,12 @@ class ExtensionsStudy(Study):
     )
     metrics = ("ess_per_second", "ess_per_million", "T_H", "evaluations")
 
-    def tables(self, results: Results) -> Iterator[Table]:
+    def tables(self, results: Results) -> Iterator[ResultTable]:
         from mtmlib.study.analysis.ranking import ranking_table
 
         yield ranking_table(results)
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import curves
 
         yield curves.best_of_each_sampler(results)

@@ -14,16 +14,16 @@ from mtmlib.study.experiments.base.study import Name
 if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.plots.style import CaptionedFigure
 
 _POINTS = 1000
 
 
-class FarStart(Setting):
+class GaussianSetting(Setting):
     dimensions: Annotated[int, Field(ge=2)] = 10
     step: PositiveFloat = 0.1
     start: float = 10.0
-    """Every coordinate of the first state."""
+    """The value of every coordinate in the first state."""
 
     @property
     def one_data_set(self) -> bool:
@@ -37,17 +37,17 @@ class FarStart(Setting):
 
         return Problem(Gaussian(self.dimensions, step=self.step), np.full(self.dimensions, self.start))
 
-    def toy(self) -> Problem:
+    def small_problem(self) -> Problem:
         return self.problem({})
 
 
 class GaussianStudy(Study):
-    settings: dict[Name, FarStart] = Field({})
+    settings: dict[Name, GaussianSetting] = Field({})
 
     title = "A continuous target"
     about = "A standard Gaussian, from a start far out in its tail, with small Gaussian steps (appendix D.2)."
     metrics = ("acceptance_rate",)
-    published: ClassVar[dict[str, Setting]] = {"d10": FarStart()}
+    published: ClassVar[dict[str, Setting]] = {"d10": GaussianSetting()}
 
     @model_validator(mode="after")
     def _needs_no_neighbourhood(self) -> GaussianStudy:
@@ -57,14 +57,14 @@ class GaussianStudy(Study):
             )
         return self
 
-    def details(self, chain: Chain, again: Callable[[], Chain], replicate: int) -> dict[str, Any]:
+    def details(self, chain: Chain, restart: Callable[[], Chain], replicate: int) -> dict[str, Any]:
         if replicate:
             return {}
-        replay, steps = again(), np.diff(np.linspace(0, chain.iteration, _POINTS).astype(int), prepend=0)
+        replay, steps = restart(), np.diff(np.linspace(0, chain.iteration, _POINTS).astype(int), prepend=0)
         x, y = np.transpose([replay.advance(step).state[:2] for step in steps])
         return {"x": x, "y": y}
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import traces
 
         yield from traces.by_weight(results)

@@ -14,8 +14,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from mtmlib.io.genotypes.plink import plink_files, read_genotypes
 from mtmlib.study.experiments.base import Data, Problem, Study
-from mtmlib.study.experiments.base.regression import Regression, correlated_columns, selection
-from mtmlib.study.experiments.base.schema import Share
+from mtmlib.study.experiments.base.regression import RegressionSetting, correlated_columns, selection_problem
+from mtmlib.study.experiments.base.schema import Proportion
 from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
@@ -23,18 +23,18 @@ if TYPE_CHECKING:
 
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import Table
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.analysis.tables import ResultTable
+    from mtmlib.study.plots.style import CaptionedFigure
 
 logger = logging.getLogger(__name__)
 _BLOCK, _LINKAGE = 20, 0.9
 
 
-class Genotypes(Regression):
+class GenotypeSetting(RegressionSetting):
     bed: Path | None = None
-    """Without it, genotypes and phenotype are simulated."""
+    """A PLINK file. Without one, genotypes and phenotype are simulated."""
     phenotypes: Path | None = None
-    """Without it, the phenotype is column 6 of the .fam."""
+    """A table of phenotypes. Without one, the phenotype is column 6 of the .fam."""
     response: str | None = None
     g: PositiveFloat = 100.0
     kappa: float = 0.8
@@ -42,10 +42,10 @@ class Genotypes(Regression):
     n: Annotated[int, Field(ge=3)] = 5418
     p: Annotated[int, Field(ge=2)] = 7255
     signals: PositiveInt = 20
-    heritability: Share = 0.1
+    heritability: Proportion = 0.1
 
     @model_validator(mode="after")
-    def _is_complete(self) -> Genotypes:
+    def _is_complete(self) -> GenotypeSetting:
         if (self.phenotypes or self.response) and not (self.bed and self.phenotypes and self.response):
             raise ValueError(
                 "A phenotype table needs all of bed, phenotypes and response (the column's name)."
@@ -91,11 +91,11 @@ class Genotypes(Regression):
     def problem(self, data: Data) -> Problem:
         intercept = np.ones((len(data["response"]), 1))
         prior: dict[str, Any] = {"g": self.g, "kappa": self.kappa, "max_size": self.max_size}
-        return selection(data["dosages"], data["response"], covariates=intercept, **prior)
+        return selection_problem(data["dosages"], data["response"], covariates=intercept, **prior)
 
 
 class AssociationStudy(Study):
-    settings: dict[Name, Genotypes] = Field({})
+    settings: dict[Name, GenotypeSetting] = Field({})
 
     title = "Genome-wide association"
     about = (
@@ -106,7 +106,7 @@ class AssociationStudy(Study):
     exports = ("inclusion",)
     published_as = "glaucoma"
 
-    def details(self, chain: Chain, again: Callable[[], Chain], replicate: int) -> dict[str, Any]:
+    def details(self, chain: Chain, restart: Callable[[], Chain], replicate: int) -> dict[str, Any]:
         model: Any = chain.model
         sizes = chain.distances(chain.accepted["iteration"], np.zeros(model.p, bool))
         if sizes.max(initial=0) >= model.max_size:
@@ -120,12 +120,12 @@ class AssociationStudy(Study):
 
         return inclusion(results)[["setting", "weight", "trials", "variable", "pip"]]
 
-    def tables(self, results: Results) -> Iterator[Table]:
+    def tables(self, results: Results) -> Iterator[ResultTable]:
         from mtmlib.study.analysis.inclusion import top_ten
 
         yield from top_ten(results)
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import curves, pictures
 
         yield from curves.against_trials(results, self.metrics)

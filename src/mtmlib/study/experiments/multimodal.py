@@ -10,15 +10,15 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
-from mtmlib.study.experiments.base.regression import Regression, selection, standardised_design
+from mtmlib.study.experiments.base.regression import RegressionSetting, selection_problem, standardised_design
 from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.plots.style import CaptionedFigure
 
 
-class ManySignals(Regression):
+class MultimodalSetting(RegressionSetting):
     sigma: PositiveFloat = 0.3
     """The standard deviation of the true coefficients."""
     signals: PositiveInt = 100
@@ -40,11 +40,11 @@ class ManySignals(Regression):
 
     def problem(self, data: Data) -> Problem:
         prior: dict[str, Any] = {"g": self.g or self.p, "kappa": self.kappa, "max_size": self.max_size}
-        return selection(self._design(data["design_stream"]), data["response"], **prior)
+        return selection_problem(self._design(data["design_stream"]), data["response"], **prior)
 
 
 class MultimodalStudy(Study):
-    settings: dict[Name, ManySignals] = Field({})
+    settings: dict[Name, MultimodalSetting] = Field({})
 
     title = "A multimodal posterior"
     about = (
@@ -54,11 +54,11 @@ class MultimodalStudy(Study):
     )
     metrics = ("acceptance_rate", "unique_states", "ess_per_second")
     published: ClassVar[dict[str, Setting]] = {
-        f"sigma{sigma}": ManySignals(sigma=sigma) for sigma in (0.3, 0.4, 0.5)
+        f"sigma{sigma}": MultimodalSetting(sigma=sigma) for sigma in (0.3, 0.4, 0.5)
     }
     published_burn_in = 0.2
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import curves, traces
 
         yield from curves.against_trials(results, self.metrics)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from mtmlib.backends.streams import stream as named_stream
+from mtmlib.backends import streams
 from mtmlib.models.base import Target
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.plots.style import CaptionedFigure
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
@@ -54,7 +54,7 @@ class PlantedPartition(Setting):
         model = BlockModel(data["edges"], self.p, self.blocks, alpha=self.alpha)
         return Problem(model, data["start"], Target(data["truth"]))
 
-    def toy(self) -> Problem:
+    def small_problem(self) -> Problem:
         small = PlantedPartition(p=8, wrong=0)
         return small.problem(small.simulate(0, 0))
 
@@ -75,11 +75,11 @@ class BlockModelStudy(Study):
     }
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 50_000, 10: 20_000}
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import hitting, pictures
 
         example = PlantedPartition(p=100, within=0.32, between=0.02)
-        yield pictures.graph(**example.simulate(named_stream(results.seed, "sbm", "example"), 0))
+        yield pictures.graph(**example.simulate(streams.stream(results.seed, "sbm", "example"), 0))
         yield from hitting.figures(results)
 
 

@@ -20,7 +20,7 @@ from mtmlib.study.experiments.base.study import Name
 if TYPE_CHECKING:
     from mtmlib.models.scm.tree import Tree
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.plots.style import CaptionedFigure
 
 AUTHORS_LAYOUT = "d69d8d218e74617c"
 """The digest of the files of the one layout on which the paper ran."""
@@ -31,7 +31,7 @@ def _true_cuts(layout: Data) -> State:
     return np.ptp(layout["means"][layout["tree"]], axis=1) > 0
 
 
-def _respond(means: Any, snr: float, rng: np.random.Generator) -> Any:
+def _draw_response(means: Any, snr: float, rng: np.random.Generator) -> Any:
     return means + means.std(ddof=1) / snr * rng.standard_normal(len(means))
 
 
@@ -48,7 +48,7 @@ def draw_layout(stream: int, p: int) -> Data:
         quadrants = np.where(y > 0, np.where(x < 0, 1, -1), np.where(x < 0, -0.5, -1.5))
         means = np.where(np.hypot(x, y) < 0.3, 0.5, quadrants)
         layout = {"locations": locations, "means": means, "tree": spanning_tree(locations)}
-        pilot, truth = SpatialClustering(_respond(means, _PILOT_SNR, rng), layout["tree"]), _true_cuts(layout)
+        pilot, truth = SpatialClustering(_draw_response(means, _PILOT_SNR, rng), layout["tree"]), _true_cuts(layout)
         if (pilot.at(truth).log_ratios(np.flatnonzero(truth)) <= -_LEAST_COST).all():
             return layout
     raise InputError(
@@ -79,15 +79,15 @@ def lasso_start(tree: Tree, response: Any) -> State:
     p = len(response)
     nodes, first, end = np.arange(p), tree.child[:, None], tree.end[tree.child][:, None]
     design = ((first <= nodes) & (nodes < end)).astype(float).T  # whether a node is below an edge
-    design -= design.mean(axis=0)  # centring frees the intercept
+    design -= design.mean(axis=0)  # Centring leaves the intercept unpenalised.
     centred = response[tree.order] - response.mean()
-    steps = min(p // 3, round(10 * math.sqrt(p)))  # well past the best BIC; borders grow as √p
+    steps = min(p // 3, round(10 * math.sqrt(p)))  # The best BIC comes far sooner: cuts grow as √p.
     path = lars_path(design, centred, method="lasso", max_iter=steps)[2]
     errors = ((centred[:, None] - design @ path) ** 2).mean(axis=0)
     return path[:, np.argmin(p * np.log(errors) + (path != 0).sum(axis=0) * math.log(p))] != 0
 
 
-class Regions(Setting):
+class SpatialSetting(Setting):
     snr: PositiveFloat = 10.0
     rand_index: Annotated[float, Field(gt=0, le=1)] = 1.0
     """A hit is a partition with at least this Rand index to the true one."""
@@ -102,7 +102,7 @@ class Regions(Setting):
         from mtmlib.models.scm.tree import Tree
 
         layout = read_layout(*self.files()) if self.layout else draw_layout(common, self.p)
-        response = _respond(layout["means"], self.snr, np.random.default_rng(stream))
+        response = _draw_response(layout["means"], self.snr, np.random.default_rng(stream))
         start = lasso_start(Tree(layout["tree"], len(response)), response)
         return layout | {"response": response, "start": start}
 
@@ -111,21 +111,20 @@ class Regions(Setting):
 
         start, truth = data["start"], _true_cuts(data)
         model = SpatialClustering(data["response"], data["tree"])
-        return Problem(model, start, Target(truth, self.rand_index), head_start=int((start != truth).sum()))
+        return Problem(model, start, Target(truth, self.rand_index), int((start != truth).sum()))
 
-    def toy(self) -> Problem:
+    def small_problem(self) -> Problem:
         line = {"means": np.arange(3.0), "response": np.arange(3.0), "tree": np.array([[0, 1], [1, 2]])}
         return self.problem(line | {"start": np.zeros(2, bool)})
 
     def equals_published(self, published: Setting) -> bool:
-        """The layout matters more than the sampler, so only the authors' own will do."""
-        return (
-            self.model_copy(update={"layout": None}) == published and digest(self.files()) == AUTHORS_LAYOUT
-        )
+        """H depends more on the layout than on the sampler, so only the authors' layout is comparable."""
+        same_keys = self.model_copy(update={"layout": None}) == published
+        return same_keys and digest(self.files()) == AUTHORS_LAYOUT
 
 
 class SpatialStudy(Study):
-    settings: dict[Name, Regions] = Field({})
+    settings: dict[Name, SpatialSetting] = Field({})
 
     title = "Spatial clustering"
     about = (
@@ -134,10 +133,10 @@ class SpatialStudy(Study):
         "less the number of edges on which start and truth differ (appendix B.3). H depends much on the "
         "layout, so verdicts apply only on the authors' own."
     )
-    published: ClassVar[dict[str, Setting]] = {"snr10": Regions(), "snr3": Regions(snr=3, rand_index=0.99)}
+    published: ClassVar[dict[str, Setting]] = {"snr10": SpatialSetting(), "snr3": SpatialSetting(snr=3, rand_index=0.99)}
     published_iterations: ClassVar[dict[int, int]] = {1: 30_000, 5: 10_000}
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import hitting, pictures
 
         data = results.data(results.settings[0])

@@ -13,12 +13,12 @@ from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import Table
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.analysis.tables import ResultTable
+    from mtmlib.study.plots.style import CaptionedFigure
 
 
 class TheoryStudy(Study):
-    """It runs no chains, and reads only `weights` and `trials` of its grid."""
+    """This study runs no chains, and reads only `weights` and `trials` of its grid."""
 
     settings: dict[Name, None] = Field({})
     trials: Annotated[Trials, Field(min_length=1)] = Field([1, 2, 4])
@@ -30,19 +30,19 @@ class TheoryStudy(Study):
         "(sections 2.3 and 3.1, appendix A)."
     )
 
-    def tables(self, results: Results) -> Iterator[Table]:
+    def tables(self, results: Results) -> Iterator[ResultTable]:
         from mtmlib.study.analysis.tables import plain_table
         from mtmlib.theory import examples
 
         for name, frame in examples.tables(self.trials, self.weights, results.seed).items():
             yield plain_table(name, examples.CAPTIONS[name], frame)
 
-    def figures(self, results: Results) -> Iterator[Plate]:
+    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
         from mtmlib.study.plots import theory
-        from mtmlib.study.plots.style import Plate
+        from mtmlib.study.plots.style import CaptionedFigure
 
         for name, (figure, caption) in theory.figures(results.tables()).items():
-            yield Plate(name, figure, caption)
+            yield CaptionedFigure(name, figure, caption)
 
 
 STUDY = TheoryStudy

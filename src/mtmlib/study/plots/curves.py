@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, in_order, number, with_columns
+from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, in_order, format_number, with_columns
 from mtmlib.study.analysis.ranking import ranking
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, Plate, colours_of, panels, plain_ticks, series_of, share_legend
+from mtmlib.study.plots.style import COLOURS, CaptionedFigure, colours_of, panels, plain_ticks, series_of, share_legend
 
 
-def against_trials(results: Results, metrics: Sequence[str]) -> Iterator[Plate]:
+def against_trials(results: Results, metrics: Sequence[str]) -> Iterator[CaptionedFigure]:
     if (cells := results.summary[results.summary.metric.isin(metrics)]).empty:
         return
     cells = with_columns(cells).assign(series=series_of(cells))
@@ -27,25 +27,26 @@ def against_trials(results: Results, metrics: Sequence[str]) -> Iterator[Plate]:
         axes.set_xticks(range(len(order)), order)
         axes.set_ylim(bottom=0)
     share_legend(figure)
-    yield Plate("mixing", figure, "Means over the replicates, with 95% bootstrap intervals.")
+    yield CaptionedFigure("mixing", figure, "Means over the replicates, with 95% bootstrap intervals.")
 
 
-def best_of_each_sampler(results: Results) -> Plate:
+def best_of_each_sampler(results: Results) -> CaptionedFigure:
     settings = dict(list(ranking(results.summary).groupby("setting", sort=False)))
     figure, grid = panels([results.label(setting) for setting in settings], size=(5.5, 2.9))
     for axes, rows in zip(grid, settings.values(), strict=True):
         for place, row in enumerate(rows.itertuples()):
-            old = row.sampler in PAPER_SAMPLERS
-            colour = COLOURS["MH" if old else "sqrt"]
+            published = row.sampler in PAPER_SAMPLERS
+            colour = COLOURS["MH" if published else "sqrt"]
             if 0 < row.ours < np.inf:
-                axes.plot(row.ours, place, "o", color=colour, label="in the paper" if old else "added")
+                axes.plot(row.ours, place, "o", color=colour, label="in the paper" if published else "added")
                 axes.hlines(place, row.lower, min(row.upper, 10 * row.ours), color=colour)
             else:
-                axes.text(0.02, place, number(row.ours), transform=axes.get_yaxis_transform(), va="center")
+                axes.text(0.02, place, format_number(row.ours), transform=axes.get_yaxis_transform(), va="center")
         better = "lower" if rows.metric.iloc[0] == "T_H" else "higher"
         axes.set(xscale="log", xlabel=f"{METRICS[rows.metric.iloc[0]].label} ({better} is better)")
         axes.set_yticks(range(len(rows)), rows.sampler)
         axes.set_ylim(len(rows) - 0.5, -0.5)
         plain_ticks(axes.xaxis)
     share_legend(figure)
-    return Plate("ranking", figure, "Each sampler at its best weight and N, with a 95% bootstrap interval.")
+    caption = "Each sampler at its best weight and N, with a 95% bootstrap interval."
+    return CaptionedFigure("ranking", figure, caption)

@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection
 
 from mtmlib.study.analysis.inclusion import inclusion
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, Plate, panels
+from mtmlib.study.plots.style import COLOURS, CaptionedFigure, panels
 
 
-def graph(edges: Any, truth: Any, start: Any) -> Plate:
+def graph(edges: Any, truth: Any, start: Any) -> CaptionedFigure:
     import networkx as nx
 
     network = nx.empty_graph(len(truth))
@@ -37,17 +37,15 @@ def graph(edges: Any, truth: Any, start: Any) -> Plate:
     sns.move_legend(axes, "center left", bbox_to_anchor=(1, 0.5), frameon=False)
     axes.set_axis_off()
     wrong = int((start != truth).sum())
-    return Plate(
-        "example_graph", figure, f"A small example: {len(truth)} nodes, of which {wrong} start mislabelled."
-    )
+    caption = f"A small example: {len(truth)} nodes, of which {wrong} start mislabelled."
+    return CaptionedFigure("example_graph", figure, caption)
 
 
-def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> Plate:
+def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> CaptionedFigure:
     figure, (axes,) = panels([""], size=(4.4, 4.2))
-    axes.add_collection(
-        LineCollection(list(locations[tree[~cuts]]), colors="#999999", linewidths=0.6, zorder=1)
-    )
-    axes.add_collection(LineCollection(list(locations[tree[cuts]]), colors="black", linewidths=2.2, zorder=3))
+    kept, cut = list(locations[tree[~cuts]]), list(locations[tree[cuts]])
+    axes.add_collection(LineCollection(kept, colors="#999999", linewidths=0.6, zorder=1))
+    axes.add_collection(LineCollection(cut, colors="black", linewidths=2.2, zorder=3))
     sns.scatterplot(
         {"true mean": np.char.mod("%g", means)},
         x=locations[:, 0],
@@ -63,19 +61,15 @@ def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> Plate:
     sns.move_legend(axes, "center left", bbox_to_anchor=(1, 0.5), frameon=False)
     axes.set(aspect="equal", xlabel="x", ylabel="y")
     axes.grid(visible=False)
-    return Plate(
-        "map",
-        figure,
-        f"The locations and their spanning tree. The true partition cuts the {cuts.sum()} black edges.",
-    )
+    caption = f"The locations and their spanning tree. The true partition cuts the {cuts.sum()} black edges."
+    return CaptionedFigure("map", figure, caption)
 
 
-def inclusion_along_genome(results: Results) -> Iterator[Plate]:
+def inclusion_along_genome(results: Results) -> Iterator[CaptionedFigure]:
     for setting, rows in inclusion(results).groupby("setting", sort=False):
         balanced = rows[rows.weight.fillna("") != "ord"]
-        variants = (
-            (balanced if len(balanced) else rows).groupby("place").agg({"pip": "mean", "chromosome": "first"})
-        )
+        shown = balanced if len(balanced) else rows
+        variants = shown.groupby("place").agg({"pip": "mean", "chromosome": "first"})
         figure, (axes,) = panels([results.label(setting)], size=(7.0, 2.6))
         middles = {}
         for index, (name, part) in enumerate(variants.groupby("chromosome", sort=False)):
@@ -91,4 +85,4 @@ def inclusion_along_genome(results: Results) -> Iterator[Plate]:
         caption = (
             "Inclusion probabilities, averaged over chains; those of ord count only if there is no other."
         )
-        yield Plate(f"inclusion_{setting}", figure, caption)
+        yield CaptionedFigure(f"inclusion_{setting}", figure, caption)

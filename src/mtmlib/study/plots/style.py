@@ -26,7 +26,7 @@ COLOURS = {
 """From Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
 
-class Plate(NamedTuple):
+class CaptionedFigure(NamedTuple):
     name: str
     figure: Figure
     caption: str
@@ -81,10 +81,10 @@ def plain_ticks(axis: Any) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
-def save(plate: Plate, folder: Path) -> None:
+def save(drawn: CaptionedFigure, folder: Path) -> None:
     for suffix in ("png", "pdf"):
-        with atomic(folder / f"{plate.name}.{suffix}") as scratch:
-            plate.figure.savefig(scratch, dpi=130)
+        with atomic(folder / f"{drawn.name}.{suffix}") as scratch:
+            drawn.figure.savefig(scratch, dpi=130)
 
 
 def series_of(rows: pd.DataFrame) -> pd.Series:

@@ -16,7 +16,7 @@ from mtmlib.study.plots.style import COLOURS, colours_of, panels, plain_ticks
 _GREY = COLOURS["MH"]
 _MARKERS = "osD^vP"
 _HOLLOW: dict[str, Any] = {"fillstyle": "none", "markeredgecolor": "auto", "markersize": 7}
-"""So that lines which coincide all show."""
+"""Markers are hollow, so that lines which coincide all show."""
 
 
 def figures(tables: Mapping[str, DataFrame]) -> dict[str, tuple[Figure, str]]:

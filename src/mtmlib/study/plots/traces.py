@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mtmlib.study.analysis.metrics import heading, in_order, with_columns
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, Plate, colours_of, panels, series_of, share_legend
+from mtmlib.study.plots.style import COLOURS, CaptionedFigure, colours_of, panels, series_of, share_legend
 
 
 def _traced(results: Results) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def _colours_by_size(chains: pd.DataFrame) -> dict[str, Any]:
     return {"MH": COLOURS["MH"]} | dict(zip(sizes, sns.color_palette("colorblind", len(sizes)), strict=True))
 
 
-def mh_beside_mtm(results: Results) -> Iterator[Plate]:
+def mh_beside_mtm(results: Results) -> Iterator[CaptionedFigure]:
     chains = _traced(results)
     chains = chains[chains.setting == results.settings[0]]
     multiple = chains[(chains.sampler == "mtm") & ~chains.at_n_hat]
@@ -44,26 +44,17 @@ def mh_beside_mtm(results: Results) -> Iterator[Plate]:
         for row in shown.itertuples()
     ]
     colours = colours_of(shown.series)
-    _draw(
-        axes,
-        shown,
-        labels,
-        {label: colours[series] for label, series in zip(labels, shown.series, strict=True)},
-    )
+    _draw(axes, shown, labels, dict(zip(labels, shown.series.map(colours), strict=True)))
     for chain in shown.itertuples():
-        axes.plot(
-            chain.iterations,
-            chain.trace[-1],
-            "x" if pd.isna(chain.H) else "o",
-            color=colours[chain.series],
-            ms=4,
-        )
+        marker = "x" if pd.isna(chain.H) else "o"
+        axes.plot(chain.iterations, chain.trace[-1], marker, color=colours[chain.series], ms=4)
     share_legend(figure)
-    yield Plate("trace", figure, "The first replicates. A dot marks a hit, and a cross a chain that failed.")
+    caption = "The first replicates. A dot marks a hit, and a cross a chain that failed."
+    yield CaptionedFigure("trace", figure, caption)
 
 
-def by_weight(results: Results) -> Iterator[Plate]:
-    """For each setting, a panel for each weight and a colour for each N."""
+def by_weight(results: Results) -> Iterator[CaptionedFigure]:
+    """Draw a figure for each setting, with a panel for each weight and a colour for each N."""
     for setting, chains in _traced(results).groupby("setting", sort=False):
         names = list(chains.series[chains.sampler != "mh"].unique()) or ["MH"]
         figure, grid = panels([f"{results.label(setting)}: {name}" for name in names], sharey=True)
@@ -71,13 +62,12 @@ def by_weight(results: Results) -> Iterator[Plate]:
             shown = chains[chains.series.isin([name, "MH"])]
             _draw(axes, shown, map(heading, shown.column), _colours_by_size(chains))
         share_legend(figure)
-        yield Plate(
-            f"trace_{setting}", figure, "The log posterior of single chains, by weight and number of trials."
-        )
+        caption = "The log posterior of single chains, by weight and number of trials."
+        yield CaptionedFigure(f"trace_{setting}", figure, caption)
 
 
-def by_trials(results: Results) -> Iterator[Plate]:
-    """A row for the smallest, middle and largest N, a column for each setting, a colour for each weight."""
+def by_trials(results: Results) -> Iterator[CaptionedFigure]:
+    """Draw a row for the smallest, middle and largest N, and a column for each setting."""
     chains = _traced(results)
     columns = in_order(chains.column)
     columns = list(dict.fromkeys([columns[0], columns[(len(columns) - 1) // 2], columns[-1]]))
@@ -88,10 +78,11 @@ def by_trials(results: Results) -> Iterator[Plate]:
         shown = chains[(chains.column == column) & (chains.setting == setting)]
         _draw(axes, shown, shown.series, colours_of(chains.series))
     share_legend(figure)
-    yield Plate("trace", figure, "The log posterior of single chains on the first data set of each setting.")
+    caption = "The log posterior of single chains on the first data set of each setting."
+    yield CaptionedFigure("trace", figure, caption)
 
 
-def trajectories(results: Results) -> Iterator[Plate]:
+def trajectories(results: Results) -> Iterator[CaptionedFigure]:
     for setting, chains in _traced(results).groupby("setting", sort=False):
         shown = chains[chains.column == in_order(chains.column)[-1]]
         titles = [f"{chain.series}, {heading(chain.column)}" for chain in shown.itertuples()]
@@ -103,6 +94,5 @@ def trajectories(results: Results) -> Iterator[Plate]:
             axes.plot(0, 0, "k+", ms=9, label="mode")
             axes.set(xlabel="x₁", ylabel="x₂", aspect="equal")
         share_legend(figure)
-        yield Plate(
-            f"trajectories_{setting}", figure, "The first two coordinates of one chain for each weight."
-        )
+        caption = "The first two coordinates of one chain for each weight."
+        yield CaptionedFigure(f"trajectories_{setting}", figure, caption)

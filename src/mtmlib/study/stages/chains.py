@@ -33,13 +33,13 @@ def run_chains(task: Task, data_sets: str, estimates: list[str], output: str) ->
     for replicate in task.replicates:
         data_set = 0 if setting.one_data_set else replicate
         if problem is None or not setting.one_data_set:
-            problem = None  # frees the last Gram matrix before the next is made
+            problem = None  # This frees the last Gram matrix before the next one is made.
             problem = setting.problem(read_data_set(data_sets, data_set))
             began = perf_counter()
             problem.model.prepare()
             shared_setup = perf_counter() - began
         for run in task.study.runs(n_hats.get(data_set)):
-            if setting.suits(run.sampler):
+            if setting.supports(run.sampler):
                 for row in _rows(task, problem, replicate, run):
                     rows.append(row | {"setup_seconds": row["setup_seconds"] + shared_setup})
         logger.info("%s, replicate %d: done, with %d chains so far.", name, replicate, len(rows))
@@ -48,7 +48,7 @@ def run_chains(task: Task, data_sets: str, estimates: list[str], output: str) ->
 
 
 def _rows(task: Task, problem: Problem, replicate: int, run: Run) -> Iterator[dict[str, Any]]:
-    """Run one chain. For table 1, run it again on the other CPU backend, as its twin."""
+    """Run one chain. For the paper's table 1, run the same chain again on the other CPU backend."""
     name, study = task.setting[0], task.study
     labels = {"study": task.name, "setting": name, "replicate": replicate} | run._asdict()
     labels |= {"as_published": study.is_as_published(name, run), "processor": _processor()}
@@ -65,10 +65,10 @@ def _rows(task: Task, problem: Problem, replicate: int, run: Run) -> Iterator[di
     for backend in ("numba", "numpy") if timed else ():
         if backend != chain.backend:
             # The backends make the same chain, so one that failed would only fail again, slowly.
-            twin = measures | {"seconds": np.nan, "setup_seconds": np.nan}
+            repeated = measures | {"seconds": np.nan, "setup_seconds": np.nan}
             if chain.hit is not None:
-                twin = _measure(task, problem, start(backend).advance(run.iterations))
-            yield labels | twin | {"backend": backend, "twin": True}
+                repeated = _measure(task, problem, start(backend).advance(run.iterations))
+            yield labels | repeated | {"backend": backend, "twin": True}
 
 
 def _start(task: Task, problem: Problem, replicate: int, run: Run, backend: str) -> Chain:
@@ -80,22 +80,19 @@ def _start(task: Task, problem: Problem, replicate: int, run: Run, backend: str)
         run.sampler, problem.model, trials=run.trials, weight=run.weight, warmup=warmup
     )
     chain = Chain(model, sampler, problem.start, seed=seed, target=problem.target, backend=backend)
-    chain.setup_seconds = perf_counter() - began  # a proposal may have tables to build
+    chain.setup_seconds = perf_counter() - began  # This includes building the proposal's tables.
     return chain
 
 
 def _measure(task: Task, problem: Problem, chain: Chain) -> dict[str, Any]:
-    """A hitting chain's statistics cover all of it, and it has no ESS."""
+    """Summarise a finished chain. One that runs to a target has no burn-in and no ESS."""
     first = 0 if problem.target else min(round(task.study.burn_in * chain.iteration), chain.iteration - 1)
-    burnt = int(chain.moves_made(first))
-    visited = np.append(np.uint64(chain.model.fingerprint(chain.start)), chain.accepted["fingerprint"])[
-        burnt:
-    ]
+    states = np.append(np.uint64(chain.model.fingerprint(chain.start)), chain.accepted["fingerprint"])
+    visited = states[int(chain.moves_made(first)) :]
     ess = None
     if not problem.target:
-        iterations = np.arange(
-            first + 1, chain.iteration + 1, -((first - chain.iteration) // _LONGEST_SERIES)
-        )
+        thinning = -((first - chain.iteration) // _LONGEST_SERIES)
+        iterations = np.arange(first + 1, chain.iteration + 1, thinning)
         ess = effective_size(task.setting[1].series(chain, iterations), chain.log_weights(iterations))
     return {
         "backend": chain.backend,
@@ -103,7 +100,7 @@ def _measure(task: Task, problem: Problem, chain: Chain) -> dict[str, Any]:
         "evaluations": chain.evaluations,
         "seconds": chain.seconds,
         "setup_seconds": chain.setup_seconds,
-        "H": None if chain.hit is None else chain.hit - problem.head_start,
+        "H": None if chain.hit is None else chain.hit - problem.initial_distance,
         "T_H": None if chain.hit is None else chain.seconds,
         "acceptance_rate": (len(visited) - 1) / max(chain.iteration - first, 1),
         "unique_states": len(pd.unique(visited)),

@@ -1,4 +1,4 @@
-"""Compile a study's kernels once, before its jobs fan out. A node of another kind compiles its own."""
+"""Compile a study's kernels once, before its jobs fan out. Other kinds of processor compile their own."""
 
 from mtmlib import plugins
 from mtmlib.samplers import names
@@ -9,9 +9,7 @@ from mtmlib.study.stages.task import Task
 def compile_kernels(task: Task) -> None:
     if task.backend not in ("auto", "numba"):
         return
-    for setting in (plugins.load(kind)() for kind in task.kinds):
-        toy = setting.toy()
-        for name in filter(setting.suits, (entry.name for entry in task.study.samplers)):
-            Chain(
-                *names.build(name, toy.model, trials=2, weight="sqrt", warmup=10), toy.start, backend="numba"
-            )
+    for setting in (plugins.load(path)() for path in task.setting_classes):
+        model, start, *_ = setting.small_problem()
+        for name in filter(setting.supports, (entry.name for entry in task.study.samplers)):
+            Chain(*names.build(name, model, trials=2, weight="sqrt", warmup=10), start, backend="numba")

@@ -8,15 +8,15 @@ from pydantic import Field, PositiveInt, ValidationError
 
 from mtmlib.errors import InputError, did_you_mean
 from mtmlib.project import ROOT
-from mtmlib.study import experiments as studies
+from mtmlib.study import experiments
 from mtmlib.study.experiments.base import Study
-from mtmlib.study.experiments.base.schema import Block
+from mtmlib.study.experiments.base.schema import ConfigBlock
 
-B = TypeVar("B", bound=Block)
+B = TypeVar("B", bound=ConfigBlock)
 DEFAULTS = ROOT / "config" / "config.yaml"
 
 
-class Config(Block):
+class Config(ConfigBlock):
     seed: int = Field(0, strict=True)
     backend: Literal["auto", "numba", "numpy", "cupy"] = "auto"
     replicates: PositiveInt | None = None
@@ -48,14 +48,14 @@ def overlay(defaults: Any, overrides: Any) -> Any:
 
 
 def _study(name: str, block: Any, replicates: int | None) -> Study | None:
-    if name not in studies.NAMES:
+    if name not in experiments.NAMES:
         raise InputError(
-            f"In the config, studies.{name}: There is no such study.{did_you_mean(name, studies.NAMES)} "
-            f"Allowed here: {', '.join(studies.NAMES)}."
+            f"In the config, studies.{name}: There is no such study.{did_you_mean(name, experiments.NAMES)} "
+            f"Allowed here: {', '.join(experiments.NAMES)}."
         )
     if block is None:
         return None
-    study = _checked(studies.find(name), block, ("studies", name))
+    study = _checked(experiments.find(name), block, ("studies", name))
     settings = {key: setting for key, setting in study.settings.items() if _has_its_files(name, key, setting)}
     if study.metrics and not settings:
         return None

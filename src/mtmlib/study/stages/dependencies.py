@@ -9,25 +9,25 @@ from mtmlib.backends.sources import digest, source_files
 from mtmlib.project import PACKAGE, ROOT
 
 _MODELS = [folder.parent for folder in sorted(PACKAGE.glob("models/*/__init__.py"))]
-_LATER = ("samplers", "theory", "study.analysis", "study.plots", "report")
+_SAMPLERS = [f"mtmlib.samplers.{path.stem}" for path in PACKAGE.glob("samplers/[!_]*.py")]
+"""The registry names samplers by import path, so following import statements would not find them."""
 _UNUSED = {"aggregate": ("study.plots", "report"), "figures": ()}
-"""What a study's file imports but a stage does not run. The other stages skip all of _LATER."""
+"""The packages that an experiment's file imports, but that a stage does not run through it."""
+_UNUSED_BY_BATCHES = ("samplers", "theory", "study.analysis", "study.plots", "report")
 _ASSETS = {
     "aggregate": [ROOT / "data/published/tables.csv"],
-    "report": [PACKAGE / "study/plots/report.html.j2"],
+    "report": [*PACKAGE.glob("study/plots/*.j2"), *PACKAGE.glob("report/*.j2")],
 }
 
 
 @cache
 def code_digest(stage: str, study: str | None = None) -> str:
     """Hash the stage's code, the study's, and that of the study's own models, but no other model's."""
-    files = source_files(
-        [f"mtmlib.study.stages.{stage}"], [f"mtmlib.models.{folder.name}" for folder in _MODELS]
-    )
+    modules = [f"mtmlib.study.stages.{stage}", *(_SAMPLERS if stage in ("compile", "chains") else ())]
+    files = source_files(modules, without=[f"mtmlib.models.{folder.name}" for folder in _MODELS])
     if study:
-        own = source_files(
-            [f"mtmlib.study.experiments.{study}"], [f"mtmlib.{name}" for name in _UNUSED.get(stage, _LATER)]
-        )
+        unused = [f"mtmlib.{name}" for name in _UNUSED.get(stage, _UNUSED_BY_BATCHES)]
+        own = source_files([f"mtmlib.study.experiments.{study}"], without=unused)
         used = {path.parent for path in own}.intersection(_MODELS)
         files += own + [path for folder in used for path in folder.glob("*.py")]
     return digest(sorted({*files, *_ASSETS.get(stage, ())}))

@@ -13,7 +13,7 @@ from mtmlib.study.stages.task import Task
 def draw(task: Task, files: Mapping[str, Sequence[str]], folder: str) -> None:
     style.use_theme()
     captions = {}
-    for plate in task.study.figures(results_of(task, files)):
-        style.save(plate, Path(folder))
-        captions[plate.name] = plate.caption
+    for drawn in task.study.figures(results_of(task, files)):
+        style.save(drawn, Path(folder))
+        captions[drawn.name] = drawn.caption
     write_text(Path(folder, "captions.json"), json.dumps(captions, indent=1))

@@ -17,7 +17,7 @@ def logged(path: str) -> Iterator[None]:
     """Log everything to the file, and warnings and errors to the terminal too."""
     began, terminal = perf_counter(), logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
-    logging.raiseExceptions = False  # on a full disk the log is not the first worry
+    logging.raiseExceptions = False  # On a full disk, report the job's error and not the logger's.
     logger.setLevel(logging.INFO)
     logger.addHandler(terminal)
     try:

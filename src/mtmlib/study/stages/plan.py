@@ -1,4 +1,4 @@
-"""Which jobs a config asks for, the files that join them, and what each is told."""
+"""Which jobs a config asks for, the files that join them, and the parameters of each."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,15 +14,15 @@ DATA = "data/simulated/{study}/{setting}/{first}.npz"
 TRIALS = "results/{study}/batches/{setting}/trials-{first}.parquet"
 CHAINS = "results/{study}/batches/{setting}/chains-{first}.parquet"
 _OUTPUTS = ("chains.parquet", "trials.parquet", "comparison.csv", "tables", "figures")
-_READS: dict[str, set[str]] = {
+_KEYS_READ: dict[str, set[str]] = {
     "simulate": set(),
     "trials": {"psi"},
     "chains": {"samplers", "weights", "trials", "n_hat", "iterations", "burn_in"},
 }
 
 
-class Plan:
-    """A batch is known by its study, its setting and its first replicate; so are the wildcards `job`."""
+class JobPlan:
+    """The jobs of a config. An argument `job` holds a batch's wildcards: `study`, `setting` and `first`."""
 
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         self.config = config.load(overrides)
@@ -52,15 +52,14 @@ class Plan:
         return self._path(DATA, job.study, job.setting, job.first)
 
     def estimates(self, job: Any) -> list[str]:
-        """Algorithm 2's file, if the job's chains need it."""
-        return (
-            [self._path(TRIALS, job.study, job.setting, job.first)] if self.studies[job.study].n_hat else []
-        )
+        """List the file with Algorithm 2's estimates, if the job's chains need it."""
+        path = self._path(TRIALS, job.study, job.setting, job.first)
+        return [path] if self.studies[job.study].n_hat else []
 
     def batch_task(self, stage: str, job: Any) -> str:
         study, first = self.studies[job.study], int(job.first)
         setting = study.settings[job.setting]
-        block = study.model_dump(mode="json", include=_READS[stage])
+        block = study.model_dump(mode="json", include=_KEYS_READ[stage])
         block["settings"] = {job.setting: setting.model_dump(mode="json")}
         fields: dict[str, Any] = {"seed": self.config.seed}
         if stage == "chains":
@@ -79,11 +78,11 @@ class Plan:
         return f"{code_digest(stage, job.study)} {data_digest(files)}"
 
     def compile_task(self, job: Any) -> str:
-        """All of a study's chains follow this job, so it is told nothing of any one setting."""
+        """Describe the compile job. All chains follow it, so it must not depend on a setting's values."""
         study = self.studies[job.study]
-        kinds = sorted({setting.kind for setting in study.settings.values() if setting.kind})
+        setting_classes = sorted({setting.class_path for setting in study.settings.values() if setting.class_path})
         block = {"samplers": [entry.name for entry in study.samplers]}
-        return Task.write(job.study, block, backend=self.config.backend, kinds=kinds)
+        return Task.write(job.study, block, backend=self.config.backend, setting_classes=setting_classes)
 
     def study_task(self, study: str) -> str:
         block = self.studies[study].model_dump(mode="json", exclude={"batch", "both_backends"})

@@ -1,6 +1,7 @@
 """The last stage: put every study on one page, with what it takes to run them again."""
 
 import platform
+import shutil
 import subprocess
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -18,12 +19,11 @@ def write_report(tasks: Sequence[Task], output: str) -> None:
     sections = [
         Section(task.name, task.study.title, _about(task), Path("results", task.name)) for task in tasks
     ]
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
     provenance = {
         "Seed": str(tasks[0].seed),
         "Commit": _commit(),
-        "Versions": ", ".join(
-            [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _PACKAGES)]
-        ),
+        "Versions": f"Python {platform.python_version()}, {packages}",
         "System": f"{platform.system()} {platform.machine()}",
     }
     write_text(output, render(sections, provenance))
@@ -37,10 +37,7 @@ def _about(task: Task) -> str:
 def _commit() -> str:
     if not (ROOT / ".git").exists():
         return "not a git checkout"
-    try:
-        described = subprocess.run(
-            ["git", "describe", "--always", "--dirty"], cwd=ROOT, capture_output=True, text=True
-        )
-    except OSError:
+    if not shutil.which("git"):
         return "unknown, as git is not installed"
-    return described.stdout.strip() or "unknown"
+    command = ["git", "describe", "--always", "--dirty"]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip() or "unknown"

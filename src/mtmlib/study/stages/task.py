@@ -1,10 +1,10 @@
-"""What a job is told: only the config that its stage reads, so that no other change runs it again."""
+"""A job's parameters. They hold only the config that its stage reads, so no other change runs it again."""
 
 import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from mtmlib.study import experiments as studies
+from mtmlib.study import experiments
 from mtmlib.study.experiments.base import Setting, Study
 
 
@@ -15,12 +15,12 @@ class Task(NamedTuple):
     backend: str = "auto"
     first: int = 0
     size: int = 1
-    kinds: Sequence[str] = ()
+    setting_classes: Sequence[str] = ()
 
     @classmethod
     def read(cls, text: str) -> "Task":
         fields = json.loads(text)
-        return cls(**fields | {"study": studies.find(fields["name"]).model_validate(fields["study"])})
+        return cls(**fields | {"study": experiments.find(fields["name"]).model_validate(fields["study"])})
 
     @staticmethod
     def write(name: str, study: dict[str, Any], **fields: Any) -> str:

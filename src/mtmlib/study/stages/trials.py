@@ -16,7 +16,7 @@ def estimate(task: Task, data_sets: str, output: str) -> None:
         model, start, *_ = setting.problem(read_data_set(data_sets, replicate))
         if model.moves:
             found = estimate_trials(model, start, psi=task.study.psi)
-            if replicate:  # a figure shows the first data set's neighbourhood
+            if replicate:  # Only the first data set's neighbourhood is kept, for a figure.
                 found = found._replace(exponents=np.empty(0))
             rows.append((task.name, name, replicate, *found))
     write_frame(pd.DataFrame(rows, columns=["study", "setting", "replicate", *TrialEstimate._fields]), output)

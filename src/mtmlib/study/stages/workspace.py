@@ -12,7 +12,7 @@ from mtmlib.errors import InputError
 _held: list[IO[str]] = []
 
 
-def claim() -> None:
+def lock_folder() -> None:
     """Lock the working folder for this process, and clear away what killed jobs had half written."""
     _held.append(Path(".snakemake/mtmlib.lock").open("w"))  # noqa: SIM115
     try:

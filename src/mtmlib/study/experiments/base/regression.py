@@ -29,15 +29,15 @@ def correlated_columns(stream: int, n: int, p: int, correlation: float, block: i
 
 
 def standardised_design(stream: Any, n: int, p: int, correlation: float, block: int) -> NDArray[np.float64]:
-    """Return an n by p design. It is drawn about as fast as it is read, so data sets store its stream."""
+    """Return an n by p design. Drawing one is as quick as reading it, so only its seed is stored."""
     columns = correlated_columns(int(stream), n, p, correlation, block)
     columns -= columns.mean(axis=1, keepdims=True)
     columns /= np.sqrt(np.einsum("ij,ij->i", columns, columns) / (n - 1))[:, None]
     return columns.T
 
 
-def selection(design: Any, response: Any, start: Any = (), target: Any = None, **prior: Any) -> Problem:
-    """Pose a regression. `start` and `target` list variables."""
+def selection_problem(design: Any, response: Any, start: Any = (), target: Any = None, **prior: Any) -> Problem:
+    """Return a variable selection problem. `start` and `target` list the indices of variables."""
     from mtmlib.models.bvs import VariableSelection
 
     model = VariableSelection(design, response, **prior)
@@ -47,13 +47,13 @@ def selection(design: Any, response: Any, start: Any = (), target: Any = None, *
     )
 
 
-class Regression(Setting):
-    def toy(self) -> Problem:
-        return selection(np.tri(6, 4), np.arange(6.0))
+class RegressionSetting(Setting):
+    def small_problem(self) -> Problem:
+        return selection_problem(np.tri(6, 4), np.arange(6.0))
 
     def series(self, chain: Chain, iterations: Any) -> Any:
         """The Hamming distance from the best state that the chain found (appendix B.4)."""
         return chain.distances(iterations)
 
-    def suits(self, sampler: str) -> bool:
+    def supports(self, sampler: str) -> bool:
         return True

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mtmlib.models.base import Model, State, Target
 from mtmlib.samplers.registry import SWAPS
-from mtmlib.study.experiments.base.schema import Block
+from mtmlib.study.experiments.base.schema import ConfigBlock
 
 if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
@@ -21,11 +21,11 @@ class Problem(NamedTuple):
     start: State
     target: Target | None = None
     """Chains stop here. Without one they run their full length."""
-    head_start: int = 0
-    """What to take off the hitting iteration to get H."""
+    initial_distance: int = 0
+    """A number of moves that is subtracted from the hitting iteration to give H (appendix B.3)."""
 
 
-class Setting(Block):
+class Setting(ConfigBlock):
     """The fields of a subclass are its keys in the config."""
 
     def simulate(self, stream: int, common: int) -> Data:
@@ -35,13 +35,13 @@ class Setting(Block):
     def problem(self, data: Data) -> Problem:
         raise NotImplementedError
 
-    def toy(self) -> Problem:
+    def small_problem(self) -> Problem:
         """Return a tiny problem with the same kind of model, on which to compile the kernels."""
         raise NotImplementedError
 
     @property
-    def kind(self) -> str | None:
-        """The import path of the class whose `toy` stands for this setting, whatever its values."""
+    def class_path(self) -> str | None:
+        """The import path of the class whose `small_problem` compiles this setting's kernels."""
         return f"{type(self).__module__}:{type(self).__name__}"
 
     def files(self) -> list[Path]:
@@ -52,7 +52,7 @@ class Setting(Block):
         """Return the quantity whose effective sample size is reported, after each of the iterations."""
         return chain.log_posterior(iterations)
 
-    def suits(self, sampler: str) -> bool:
+    def supports(self, sampler: str) -> bool:
         return not sampler.endswith(SWAPS)
 
     def equals_published(self, published: Setting) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field, StringConstraints, model_validator
 
 from mtmlib.errors import did_you_mean
-from mtmlib.study.experiments.base.grid import Grid, Run, iterations_at
+from mtmlib.study.experiments.base.grid import SamplerGrid, Run, iterations_at
 from mtmlib.study.experiments.base.setting import Setting
 
 if TYPE_CHECKING:
@@ -16,16 +16,16 @@ if TYPE_CHECKING:
 
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import Table
-    from mtmlib.study.plots.style import Plate
+    from mtmlib.study.analysis.tables import ResultTable
+    from mtmlib.study.plots.style import CaptionedFigure
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=100)]
-"""A setting's name is also a folder's."""
+"""A setting's name, which also names a folder."""
 HITTING = ("H", "T_H", "evaluations")
 
 
-class Study(Grid):
-    """A subclass narrows `settings` to its own kind. Class variables describe it; fields are its config."""
+class Study(SamplerGrid):
+    """A subclass gives `settings` its own type. Its fields are config keys; its class variables are fixed."""
 
     settings: dict[Name, Any] = Field({})
     both_backends: list[str] = Field([])
@@ -38,13 +38,13 @@ class Study(Grid):
     traced: ClassVar[int] = 1
     """How many replicates keep a trace of their log posterior."""
     exports: ClassVar[tuple[str, ...]] = ()
-    """Methods that each give a further CSV file."""
+    """The names of methods that each return a further CSV file's table."""
 
     published: ClassVar[dict[str, Setting]] = {}
     published_iterations: ClassVar[dict[int, int]] = {1: 10_000}
     published_burn_in: ClassVar[float] = 0.0
     published_as: ClassVar[str | None] = None
-    """If the paper's data is not public: its setting, which every one of ours is shown beside."""
+    """If the paper's data is not public, the published setting that is shown beside each of ours."""
 
     @model_validator(mode="before")
     @classmethod
@@ -64,7 +64,7 @@ class Study(Grid):
     @model_validator(mode="after")
     def _has_chains(self) -> Study:
         for name, setting in self.settings.items():
-            if not any(setting.suits(run.sampler) for run in self.runs(n_hat=1)):
+            if not any(setting.supports(run.sampler) for run in self.runs(n_hat=1)):
                 raise ValueError(
                     f"The grid has no chain for the setting {name}. List some trials, a balanced weight, "
                     "or a sampler that suits its model."
@@ -80,15 +80,15 @@ class Study(Grid):
             and self.burn_in == self.published_burn_in
         )
 
-    def details(self, chain: Chain, again: Callable[[], Chain], replicate: int) -> dict[str, Any]:
-        """Return arrays to keep of a finished chain. `again` gives the same chain at its start."""
+    def details(self, chain: Chain, restart: Callable[[], Chain], replicate: int) -> dict[str, Any]:
+        """Return arrays to keep of a finished chain. `restart()` builds the same chain anew."""
         return {}
 
-    def tables(self, results: Results) -> Iterable[Table]:
+    def tables(self, results: Results) -> Iterable[ResultTable]:
         """Make the tables that only this study has."""
         return ()
 
-    def figures(self, results: Results) -> Iterable[Plate]:
+    def figures(self, results: Results) -> Iterable[CaptionedFigure]:
         raise NotImplementedError
 
     def export(self, name: str, results: Results) -> pd.DataFrame:
