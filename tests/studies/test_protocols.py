@@ -51,7 +51,9 @@ def test_replicates_share_a_layout_and_start_near_the_truth():
 
 def test_the_authors_layout_is_recognised(public_data):
     setting = SpatialSetting(layout=public_data / "scm_layout")
-    assert setting.equals_published(SpatialSetting()) and not SpatialSetting().equals_published(SpatialSetting())
+    assert setting.equals_published(SpatialSetting()) and not SpatialSetting().equals_published(
+        SpatialSetting()
+    )
     assert setting.problem(setting.simulate(1, 2)).target.state.sum() == 31
 
 

@@ -39,8 +39,7 @@ def top_ten(results: Results) -> Iterator[ResultTable]:
                 [Cell(str(rank)), *map(Cell, row)]
                 for rank, row in enumerate(zip(*ranked.values(), strict=True), 1)
             ]
-            size = heading(column)
-            caption = (
-                f"{results.label(setting)}, {size}: the ten variants with the highest inclusion probability."
-            )
-            yield ResultTable(f"top_ten_{setting}_{column.replace('N̂', 'n_hat')}", caption, ["rank", *ranked], rows)
+            caption = "the ten variants with the highest inclusion probability."
+            caption = f"{results.label(setting)}, {heading(column)}: {caption}"
+            name = f"top_ten_{setting}_{column.replace('N̂', 'n_hat')}"
+            yield ResultTable(name, caption, ["rank", *ranked], rows)

@@ -42,7 +42,7 @@ def applicable_chains(metric: str, chains: pd.DataFrame) -> pd.DataFrame:
     return chains[chains.ess.isna() == METRICS[metric].hitting]
 
 
-def format_number(value: float, digits: int = 3) -> str:
+def rounded(value: float, digits: int = 3) -> str:
     """Write a number to about this many digits, but a whole part in full."""
     if value == math.inf:
         return "Fail"

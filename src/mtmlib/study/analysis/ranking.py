@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, format_number, with_columns
+from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, rounded, with_columns
 from mtmlib.study.analysis.results import Results
 from mtmlib.study.analysis.tables import Cell, ResultTable, cell_of
 
@@ -27,7 +27,7 @@ def ranking_table(results: Results) -> ResultTable:
             Cell("" if pd.isna(row.weight) else row.weight),
             Cell("" if row.column.endswith("MH") else row.column),
             cell_of(row),
-            Cell("" if pd.isna(row.gain) else format_number(row.gain)),
+            Cell("" if pd.isna(row.gain) else rounded(row.gain)),
         ]
         for row in ranking(results.summary).itertuples()
     ]
@@ -35,4 +35,5 @@ def ranking_table(results: Results) -> ResultTable:
         "Each sampler at its best weight and N, the fastest first. The gain is its speed as a multiple of "
         "the best of MH, MTM and LBMH in this run."
     )
-    return ResultTable("ranking", caption, ["setting", "measure", "sampler", "weight", "N", "value", "gain"], rows)
+    columns = ["setting", "measure", "sampler", "weight", "N", "value", "gain"]
+    return ResultTable("ranking", caption, columns, rows)

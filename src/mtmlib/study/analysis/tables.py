@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, heading, in_order, format_number, with_columns
+from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, heading, in_order, rounded, with_columns
 from mtmlib.study.analysis.results import Results
 from mtmlib.study.analysis.summary import summarise
 
@@ -42,15 +43,15 @@ def _text(value: Any) -> str:
         return str(value)
     if math.isinf(value):
         return str(value).replace("inf", "∞")
-    return format_number(value, 4) if value == 0 or 1e-4 <= abs(value) < 1e9 else f"{value:.3g}"
+    return rounded(value, 4) if value == 0 or 1e-4 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def cell_of(row: Any) -> Cell:
-    digits = METRICS[row.metric].digits
-    interval = f"[{format_number(row.lower, digits)}, {format_number(row.upper, digits)}]" if row.lower < row.upper else ""
+    text = partial(rounded, digits=METRICS[row.metric].digits)
+    interval = f"[{text(row.lower)}, {text(row.upper)}]" if row.lower < row.upper else ""
     if pd.isna(getattr(row, "paper", None)):
-        return Cell(format_number(row.ours, digits), interval)
-    return Cell(format_number(row.ours, digits), interval, format_number(row.paper, digits), row.verdict)
+        return Cell(text(row.ours), interval)
+    return Cell(text(row.ours), interval, text(row.paper), row.verdict)
 
 
 def _pivot(name: str, caption: str, cells: pd.DataFrame, labels: list[str]) -> ResultTable:

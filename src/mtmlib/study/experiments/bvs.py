@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
-from mtmlib.study.experiments.base.regression import RegressionSetting, selection_problem, standardised_design
+from mtmlib.study.experiments.base.regression import RegressionSetting, bvs_problem, standardised_design
 from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 SIGNALS = np.array([2, -3, 2, 2, -3, 3, -2, 3, -2, 3])
 CORRELATIONS = {"independent": 0.0, "dependent": math.exp(-1)}
@@ -48,7 +48,7 @@ class SparseSignal(RegressionSetting):
         design = standardised_design(data["design_stream"], self.n, self.p, CORRELATIONS[self.design], self.p)
         target = range(len(SIGNALS) if self.target == "truth" else 0)
         prior = {"g": self.g, "kappa": self.kappa, "max_size": self.max_size}
-        return selection_problem(design, data["response"], data["start"], target, **prior)
+        return bvs_problem(design, data["response"], data["start"], target, **prior)
 
 
 class VariableSelectionStudy(Study):
@@ -67,7 +67,7 @@ class VariableSelectionStudy(Study):
     }
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 20_000, 10: 10_000}
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import hitting, traces
 
         yield from traces.mh_beside_mtm(results)

@@ -17,7 +17,7 @@ from mtmlib.study.experiments.base.study import HITTING, Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 _MIXING = ("acceptance_rate", "unique_states", "ess_per_second")
 
@@ -57,7 +57,7 @@ class CustomStudy(Study):
     about = "Chains stop at the problem's target if it has one, and otherwise run their full length."
     metrics = (*HITTING, *_MIXING)
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import curves, hitting, traces
 
         yield from hitting.figures(results)

@@ -16,7 +16,7 @@ from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 logger = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class StructureStudy(Study):
     traced = 30
     published_as = "alzheimer"
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import traces
 
         yield from traces.by_weight(results)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
     from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 
 class ExtensionSetting(Setting):
@@ -89,7 +89,7 @@ class ExtensionsStudy(Study):
 
         yield ranking_table(results)
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import curves
 
         yield curves.best_of_each_sampler(results)

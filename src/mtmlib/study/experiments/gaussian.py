@@ -14,7 +14,7 @@ from mtmlib.study.experiments.base.study import Name
 if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 _POINTS = 1000
 
@@ -64,7 +64,7 @@ class GaussianStudy(Study):
         x, y = np.transpose([replay.advance(step).state[:2] for step in steps])
         return {"x": x, "y": y}
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import traces
 
         yield from traces.by_weight(results)

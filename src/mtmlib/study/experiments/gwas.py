@@ -14,7 +14,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from mtmlib.io.genotypes.plink import plink_files, read_genotypes
 from mtmlib.study.experiments.base import Data, Problem, Study
-from mtmlib.study.experiments.base.regression import RegressionSetting, correlated_columns, selection_problem
+from mtmlib.study.experiments.base.regression import RegressionSetting, bvs_problem, correlated_columns
 from mtmlib.study.experiments.base.schema import Proportion
 from mtmlib.study.experiments.base.study import Name
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
     from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 logger = logging.getLogger(__name__)
 _BLOCK, _LINKAGE = 20, 0.9
@@ -91,7 +91,7 @@ class GenotypeSetting(RegressionSetting):
     def problem(self, data: Data) -> Problem:
         intercept = np.ones((len(data["response"]), 1))
         prior: dict[str, Any] = {"g": self.g, "kappa": self.kappa, "max_size": self.max_size}
-        return selection_problem(data["dosages"], data["response"], covariates=intercept, **prior)
+        return bvs_problem(data["dosages"], data["response"], covariates=intercept, **prior)
 
 
 class AssociationStudy(Study):
@@ -125,7 +125,7 @@ class AssociationStudy(Study):
 
         yield from top_ten(results)
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import curves, pictures
 
         yield from curves.against_trials(results, self.metrics)

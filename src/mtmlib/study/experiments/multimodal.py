@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
-from mtmlib.study.experiments.base.regression import RegressionSetting, selection_problem, standardised_design
+from mtmlib.study.experiments.base.regression import RegressionSetting, bvs_problem, standardised_design
 from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 
 class MultimodalSetting(RegressionSetting):
@@ -40,7 +40,7 @@ class MultimodalSetting(RegressionSetting):
 
     def problem(self, data: Data) -> Problem:
         prior: dict[str, Any] = {"g": self.g or self.p, "kappa": self.kappa, "max_size": self.max_size}
-        return selection_problem(self._design(data["design_stream"]), data["response"], **prior)
+        return bvs_problem(self._design(data["design_stream"]), data["response"], **prior)
 
 
 class MultimodalStudy(Study):
@@ -58,7 +58,7 @@ class MultimodalStudy(Study):
     }
     published_burn_in = 0.2
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import curves, traces
 
         yield from curves.against_trials(results, self.metrics)

@@ -15,7 +15,7 @@ from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
@@ -75,7 +75,7 @@ class BlockModelStudy(Study):
     }
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 50_000, 10: 20_000}
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import hitting, pictures
 
         example = PlantedPartition(p=100, within=0.32, between=0.02)

@@ -20,7 +20,7 @@ from mtmlib.study.experiments.base.study import Name
 if TYPE_CHECKING:
     from mtmlib.models.scm.tree import Tree
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 AUTHORS_LAYOUT = "d69d8d218e74617c"
 """The digest of the files of the one layout on which the paper ran."""
@@ -48,7 +48,8 @@ def draw_layout(stream: int, p: int) -> Data:
         quadrants = np.where(y > 0, np.where(x < 0, 1, -1), np.where(x < 0, -0.5, -1.5))
         means = np.where(np.hypot(x, y) < 0.3, 0.5, quadrants)
         layout = {"locations": locations, "means": means, "tree": spanning_tree(locations)}
-        pilot, truth = SpatialClustering(_draw_response(means, _PILOT_SNR, rng), layout["tree"]), _true_cuts(layout)
+        pilot = SpatialClustering(_draw_response(means, _PILOT_SNR, rng), layout["tree"])
+        truth = _true_cuts(layout)
         if (pilot.at(truth).log_ratios(np.flatnonzero(truth)) <= -_LEAST_COST).all():
             return layout
     raise InputError(
@@ -133,10 +134,13 @@ class SpatialStudy(Study):
         "less the number of edges on which start and truth differ (appendix B.3). H depends much on the "
         "layout, so verdicts apply only on the authors' own."
     )
-    published: ClassVar[dict[str, Setting]] = {"snr10": SpatialSetting(), "snr3": SpatialSetting(snr=3, rand_index=0.99)}
+    published: ClassVar[dict[str, Setting]] = {
+        "snr10": SpatialSetting(),
+        "snr3": SpatialSetting(snr=3, rand_index=0.99),
+    }
     published_iterations: ClassVar[dict[int, int]] = {1: 30_000, 5: 10_000}
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import hitting, pictures
 
         data = results.data(results.settings[0])

@@ -14,7 +14,7 @@ from mtmlib.study.experiments.base.study import Name
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
     from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 
 class TheoryStudy(Study):
@@ -37,12 +37,12 @@ class TheoryStudy(Study):
         for name, frame in examples.tables(self.trials, self.weights, results.seed).items():
             yield plain_table(name, examples.CAPTIONS[name], frame)
 
-    def figures(self, results: Results) -> Iterator[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import theory
-        from mtmlib.study.plots.style import CaptionedFigure
+        from mtmlib.study.plots.style import Plot
 
         for name, (figure, caption) in theory.figures(results.tables()).items():
-            yield CaptionedFigure(name, figure, caption)
+            yield Plot(name, figure, caption)
 
 
 STUDY = TheoryStudy

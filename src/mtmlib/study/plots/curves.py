@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, in_order, format_number, with_columns
+from mtmlib.study.analysis.metrics import METRICS, PAPER_SAMPLERS, in_order, rounded, with_columns
 from mtmlib.study.analysis.ranking import ranking
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, CaptionedFigure, colours_of, panels, plain_ticks, series_of, share_legend
+from mtmlib.study.plots.style import COLOURS, Plot, colours_of, panels, plain_ticks, series_of, share_legend
 
 
-def against_trials(results: Results, metrics: Sequence[str]) -> Iterator[CaptionedFigure]:
+def against_trials(results: Results, metrics: Sequence[str]) -> Iterator[Plot]:
     if (cells := results.summary[results.summary.metric.isin(metrics)]).empty:
         return
     cells = with_columns(cells).assign(series=series_of(cells))
@@ -27,10 +27,10 @@ def against_trials(results: Results, metrics: Sequence[str]) -> Iterator[Caption
         axes.set_xticks(range(len(order)), order)
         axes.set_ylim(bottom=0)
     share_legend(figure)
-    yield CaptionedFigure("mixing", figure, "Means over the replicates, with 95% bootstrap intervals.")
+    yield Plot("mixing", figure, "Means over the replicates, with 95% bootstrap intervals.")
 
 
-def best_of_each_sampler(results: Results) -> CaptionedFigure:
+def best_of_each_sampler(results: Results) -> Plot:
     settings = dict(list(ranking(results.summary).groupby("setting", sort=False)))
     figure, grid = panels([results.label(setting) for setting in settings], size=(5.5, 2.9))
     for axes, rows in zip(grid, settings.values(), strict=True):
@@ -41,7 +41,7 @@ def best_of_each_sampler(results: Results) -> CaptionedFigure:
                 axes.plot(row.ours, place, "o", color=colour, label="in the paper" if published else "added")
                 axes.hlines(place, row.lower, min(row.upper, 10 * row.ours), color=colour)
             else:
-                axes.text(0.02, place, format_number(row.ours), transform=axes.get_yaxis_transform(), va="center")
+                axes.annotate(rounded(row.ours), (0.02, place), xycoords=("axes fraction", "data"))
         better = "lower" if rows.metric.iloc[0] == "T_H" else "higher"
         axes.set(xscale="log", xlabel=f"{METRICS[rows.metric.iloc[0]].label} ({better} is better)")
         axes.set_yticks(range(len(rows)), rows.sampler)
@@ -49,4 +49,4 @@ def best_of_each_sampler(results: Results) -> CaptionedFigure:
         plain_ticks(axes.xaxis)
     share_legend(figure)
     caption = "Each sampler at its best weight and N, with a 95% bootstrap interval."
-    return CaptionedFigure("ranking", figure, caption)
+    return Plot("ranking", figure, caption)

@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from mtmlib.study.analysis.metrics import METRICS, applicable_chains, in_order, with_columns
 from mtmlib.study.analysis.results import Results
 from mtmlib.study.analysis.tables import by_backend
-from mtmlib.study.plots.style import COLOURS, CaptionedFigure, colours_of, panels, plain_ticks, series_of, share_legend
+from mtmlib.study.plots.style import COLOURS, Plot, colours_of, panels, plain_ticks, series_of, share_legend
 
 
-def figures(results: Results) -> Iterator[CaptionedFigure]:
+def figures(results: Results) -> Iterator[Plot]:
     if len(chains := applicable_chains("H", results.chains)):
         yield from (boxplots(chains, metric) for metric in ("H", "T_H"))
     if len(results.timed):
@@ -24,7 +24,7 @@ def figures(results: Results) -> Iterator[CaptionedFigure]:
         yield algorithm_2(results.trials)
 
 
-def boxplots(chains: pd.DataFrame, metric: str) -> CaptionedFigure:
+def boxplots(chains: pd.DataFrame, metric: str) -> Plot:
     chains = with_columns(chains).assign(value=METRICS[metric].of(chains), series=series_of(chains))
     if metric == "H":
         chains["value"] = chains.value.clip(lower=1)
@@ -39,7 +39,7 @@ def boxplots(chains: pd.DataFrame, metric: str) -> CaptionedFigure:
         f"{METRICS[metric].label}, over the replicates. A chain that never hit lies in the grey band, "
         "where a number counts such chains."
     )
-    return CaptionedFigure(f"boxplot_{metric}", figure, caption)
+    return Plot(f"boxplot_{metric}", figure, caption)
 
 
 def _boxes(axes: Axes, rows: pd.DataFrame, colours: dict[str, Any]) -> None:
@@ -78,7 +78,7 @@ def _boxes(axes: Axes, rows: pd.DataFrame, colours: dict[str, Any]) -> None:
     axes.grid(axis="x", visible=False)
 
 
-def backends(timed: pd.DataFrame) -> CaptionedFigure:
+def backends(timed: pd.DataFrame) -> Plot:
     cells = by_backend(timed).query("metric == 'T_H'").astype({"trials": float})
     figure, grid = panels(list(cells.setting.unique()))
     for axes, (_, rows) in zip(grid, cells.groupby("setting", sort=False), strict=True):
@@ -92,10 +92,10 @@ def backends(timed: pd.DataFrame) -> CaptionedFigure:
         "The same chains on two backends, with the sqrt weight. An interpreter pays for every iteration, "
         "so it gains more from a larger N than compiled code does. Failed cells are in the table."
     )
-    return CaptionedFigure("backends", figure, caption)
+    return Plot("backends", figure, caption)
 
 
-def algorithm_2(trials: pd.DataFrame) -> CaptionedFigure:
+def algorithm_2(trials: pd.DataFrame) -> Plot:
     firsts = list(trials[trials.replicate == 0].itertuples())
     figure, grid = panels([f"{row.setting}: N̂ = {row.n_hat}" for row in firsts], columns=3, size=(3.9, 2.6))
     for axes, row in zip(grid, firsts, strict=True):
@@ -115,4 +115,4 @@ def algorithm_2(trials: pd.DataFrame) -> CaptionedFigure:
         "Algorithm 2 at the start of the first data set. It splits the neighbours into bad and good moves, "
         "and takes N̂ from the share of good ones."
     )
-    return CaptionedFigure("algorithm_2", figure, caption)
+    return Plot("algorithm_2", figure, caption)

@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection
 
 from mtmlib.study.analysis.inclusion import inclusion
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, CaptionedFigure, panels
+from mtmlib.study.plots.style import COLOURS, Plot, panels
 
 
-def graph(edges: Any, truth: Any, start: Any) -> CaptionedFigure:
+def graph(edges: Any, truth: Any, start: Any) -> Plot:
     import networkx as nx
 
     network = nx.empty_graph(len(truth))
@@ -38,10 +38,10 @@ def graph(edges: Any, truth: Any, start: Any) -> CaptionedFigure:
     axes.set_axis_off()
     wrong = int((start != truth).sum())
     caption = f"A small example: {len(truth)} nodes, of which {wrong} start mislabelled."
-    return CaptionedFigure("example_graph", figure, caption)
+    return Plot("example_graph", figure, caption)
 
 
-def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> CaptionedFigure:
+def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> Plot:
     figure, (axes,) = panels([""], size=(4.4, 4.2))
     kept, cut = list(locations[tree[~cuts]]), list(locations[tree[cuts]])
     axes.add_collection(LineCollection(kept, colors="#999999", linewidths=0.6, zorder=1))
@@ -62,10 +62,10 @@ def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> CaptionedFigur
     axes.set(aspect="equal", xlabel="x", ylabel="y")
     axes.grid(visible=False)
     caption = f"The locations and their spanning tree. The true partition cuts the {cuts.sum()} black edges."
-    return CaptionedFigure("map", figure, caption)
+    return Plot("map", figure, caption)
 
 
-def inclusion_along_genome(results: Results) -> Iterator[CaptionedFigure]:
+def inclusion_along_genome(results: Results) -> Iterator[Plot]:
     for setting, rows in inclusion(results).groupby("setting", sort=False):
         balanced = rows[rows.weight.fillna("") != "ord"]
         shown = balanced if len(balanced) else rows
@@ -79,10 +79,10 @@ def inclusion_along_genome(results: Results) -> Iterator[CaptionedFigure]:
             middles[name] = np.median(part.index)
         axes.set(xlim=(-1, len(variants)), ylim=(0, 1.03), xlabel="variant", ylabel="inclusion probability")
         if any(middles) and len(middles) <= 40:
-            axes.set_xticks(list(middles.values()), list(middles), parse_math=False)
+            axes.set_xticks(list(middles.values()), list(middles))
             axes.set_xlabel("chromosome")
         axes.grid(axis="x", visible=False)
         caption = (
             "Inclusion probabilities, averaged over chains; those of ord count only if there is no other."
         )
-        yield CaptionedFigure(f"inclusion_{setting}", figure, caption)
+        yield Plot(f"inclusion_{setting}", figure, caption)

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
 
+from mtmlib.report.page import render_page
 from mtmlib.study.analysis.claims import judge_claims
 from mtmlib.study.analysis.metrics import METRICS
 from mtmlib.study.analysis.table_files import read_tables
@@ -34,8 +34,10 @@ def render(sections: Sequence[Section], provenance: Mapping[str, str]) -> str:
         "Processors": ", ".join(summary.processor.dropna().unique()),
         "Backends": ", ".join(summary.backend.dropna().unique()),
     }
-    pages = jinja2.Environment(loader=jinja2.PackageLoader("mtmlib.study.plots", "."), autoescape=True)
-    return pages.get_template("report.html.j2").render(
+    return render_page(
+        "study/plots/report.html.j2",
+        {},
+        title="Multiple-try Metropolis for model selection",
         claims=judge_claims(summary[~summary.study.isin(_NOT_THE_PAPERS)], timings),
         agreement=_agreement(summary),
         sections=[_contents(section) for section in sections],

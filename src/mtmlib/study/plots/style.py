@@ -1,4 +1,4 @@
-"""What all of the study's figures share: colours, a grid of panels, and how they are saved."""
+"""What the study adds to the figure style of `report/`: the weights' colours, and a grid of panels."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,34 +13,30 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mtmlib.io.atomic import atomic
+from mtmlib.report.style import BLUE, DARK_GREY
 
 COLOURS = {
     "ord": "#D55E00",
-    "sqrt": "#0072B2",
+    "sqrt": BLUE,
     "min": "#009E73",
     "max": "#CC79A7",
     "barker": "#E69F00",
     "plus_one": "#56B4E9",
-    "MH": "#666666",
+    "MH": DARK_GREY,
 }
 """From Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
 
-class CaptionedFigure(NamedTuple):
+class Plot(NamedTuple):
     name: str
     figure: Figure
     caption: str
 
 
-def use_theme() -> None:
-    sns.set_theme(context="paper", style="whitegrid", font_scale=1.1, rc={"grid.color": "#ebebeb"})
-
-
 def colours_of(names: Iterable[str]) -> dict[str, Any]:
-    spare = cycle(
-        sns.color_palette("colorblind" if COLOURS.keys().isdisjoint(names := list(names)) else "dark")
-    )
-    return {name: COLOURS.get(name) or next(spare) for name in dict.fromkeys(names)}
+    names = dict.fromkeys(names)
+    spare = cycle(sns.color_palette("colorblind" if COLOURS.keys().isdisjoint(names) else "dark"))
+    return {name: COLOURS.get(name) or next(spare) for name in names}
 
 
 def panels(
@@ -49,16 +45,18 @@ def panels(
     """Return a figure with one titled panel for each title."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure(figsize=(size[0] * max(columns, 1.4), size[1] * rows + 0.6), layout="constrained")
+    figure = Figure(figsize=(size[0] * max(columns, 1.4), size[1] * rows + 0.6))
     grid = figure.subplots(rows, columns, squeeze=False, **sharing).ravel().tolist()
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(title, loc="left", parse_math=False)
+        axes.set_title(title, loc="left", size="medium")
+        axes.grid(color="#ebebeb")
+        axes.set_axisbelow(True)
     for axes in grid[len(titles) :]:
         axes.remove()
     return figure, grid[: len(titles)]
 
 
-def share_legend(figure: Figure, title: str | None = None) -> None:
+def share_legend(figure: Figure) -> None:
     """Replace the panels' legends with one above them."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -67,9 +65,7 @@ def share_legend(figure: Figure, title: str | None = None) -> None:
         if legend := axes.get_legend():
             legend.remove()
     columns = min(len(entries), 6 if figure.get_figwidth() > 8 else 4)
-    figure.legend(
-        entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False, title=title
-    )
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False)
 
 
 def plain_ticks(axis: Any) -> None:
@@ -81,10 +77,10 @@ def plain_ticks(axis: Any) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
-def save(drawn: CaptionedFigure, folder: Path) -> None:
+def save(plot: Plot, folder: Path) -> None:
     for suffix in ("png", "pdf"):
-        with atomic(folder / f"{drawn.name}.{suffix}") as scratch:
-            drawn.figure.savefig(scratch, dpi=130)
+        with atomic(folder / f"{plot.name}.{suffix}") as scratch:
+            plot.figure.savefig(scratch, dpi=130)
 
 
 def series_of(rows: pd.DataFrame) -> pd.Series:

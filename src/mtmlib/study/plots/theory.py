@@ -54,8 +54,9 @@ def figures(tables: Mapping[str, DataFrame]) -> dict[str, tuple[Figure, str]]:
 def _against_trials(axes: Axes, table: DataFrame, column: str, style: dict[str, Any], **options: Any) -> None:
     sns.lineplot(table, x="trials", y=column, ax=axes, **style | options)
     axes.set_xscale("log", base=2)
-    plain_ticks(axes.xaxis)
     axes.set(xlabel="Trials, N", yscale="log")
+    plain_ticks(axes.xaxis)
+    plain_ticks(axes.yaxis)
 
 
 def _legend(figure: Figure, style: dict[str, Any], lines: dict[str, Any]) -> None:

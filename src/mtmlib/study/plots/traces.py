@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mtmlib.study.analysis.metrics import heading, in_order, with_columns
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, CaptionedFigure, colours_of, panels, series_of, share_legend
+from mtmlib.study.plots.style import COLOURS, Plot, colours_of, panels, series_of, share_legend
 
 
 def _traced(results: Results) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def _colours_by_size(chains: pd.DataFrame) -> dict[str, Any]:
     return {"MH": COLOURS["MH"]} | dict(zip(sizes, sns.color_palette("colorblind", len(sizes)), strict=True))
 
 
-def mh_beside_mtm(results: Results) -> Iterator[CaptionedFigure]:
+def mh_beside_mtm(results: Results) -> Iterator[Plot]:
     chains = _traced(results)
     chains = chains[chains.setting == results.settings[0]]
     multiple = chains[(chains.sampler == "mtm") & ~chains.at_n_hat]
@@ -50,10 +50,10 @@ def mh_beside_mtm(results: Results) -> Iterator[CaptionedFigure]:
         axes.plot(chain.iterations, chain.trace[-1], marker, color=colours[chain.series], ms=4)
     share_legend(figure)
     caption = "The first replicates. A dot marks a hit, and a cross a chain that failed."
-    yield CaptionedFigure("trace", figure, caption)
+    yield Plot("trace", figure, caption)
 
 
-def by_weight(results: Results) -> Iterator[CaptionedFigure]:
+def by_weight(results: Results) -> Iterator[Plot]:
     """Draw a figure for each setting, with a panel for each weight and a colour for each N."""
     for setting, chains in _traced(results).groupby("setting", sort=False):
         names = list(chains.series[chains.sampler != "mh"].unique()) or ["MH"]
@@ -63,10 +63,10 @@ def by_weight(results: Results) -> Iterator[CaptionedFigure]:
             _draw(axes, shown, map(heading, shown.column), _colours_by_size(chains))
         share_legend(figure)
         caption = "The log posterior of single chains, by weight and number of trials."
-        yield CaptionedFigure(f"trace_{setting}", figure, caption)
+        yield Plot(f"trace_{setting}", figure, caption)
 
 
-def by_trials(results: Results) -> Iterator[CaptionedFigure]:
+def by_trials(results: Results) -> Iterator[Plot]:
     """Draw a row for the smallest, middle and largest N, and a column for each setting."""
     chains = _traced(results)
     columns = in_order(chains.column)
@@ -79,10 +79,10 @@ def by_trials(results: Results) -> Iterator[CaptionedFigure]:
         _draw(axes, shown, shown.series, colours_of(chains.series))
     share_legend(figure)
     caption = "The log posterior of single chains on the first data set of each setting."
-    yield CaptionedFigure("trace", figure, caption)
+    yield Plot("trace", figure, caption)
 
 
-def trajectories(results: Results) -> Iterator[CaptionedFigure]:
+def trajectories(results: Results) -> Iterator[Plot]:
     for setting, chains in _traced(results).groupby("setting", sort=False):
         shown = chains[chains.column == in_order(chains.column)[-1]]
         titles = [f"{chain.series}, {heading(chain.column)}" for chain in shown.itertuples()]
@@ -95,4 +95,4 @@ def trajectories(results: Results) -> Iterator[CaptionedFigure]:
             axes.set(xlabel="x₁", ylabel="x₂", aspect="equal")
         share_legend(figure)
         caption = "The first two coordinates of one chain for each weight."
-        yield CaptionedFigure(f"trajectories_{setting}", figure, caption)
+        yield Plot(f"trajectories_{setting}", figure, caption)

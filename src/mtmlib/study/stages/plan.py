@@ -80,9 +80,9 @@ class JobPlan:
     def compile_task(self, job: Any) -> str:
         """Describe the compile job. All chains follow it, so it must not depend on a setting's values."""
         study = self.studies[job.study]
-        setting_classes = sorted({setting.class_path for setting in study.settings.values() if setting.class_path})
+        classes = sorted({setting.class_path for setting in study.settings.values() if setting.class_path})
         block = {"samplers": [entry.name for entry in study.samplers]}
-        return Task.write(job.study, block, backend=self.config.backend, setting_classes=setting_classes)
+        return Task.write(job.study, block, backend=self.config.backend, setting_classes=classes)
 
     def study_task(self, study: str) -> str:
         block = self.studies[study].model_dump(mode="json", exclude={"batch", "both_backends"})

@@ -70,13 +70,14 @@ def _as_entry(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
+Samplers = Annotated[list[Annotated[SamplerEntry, BeforeValidator(_as_entry)]], Field(min_length=1)]
+
+
 class SamplerGrid(ConfigBlock):
     replicates: PositiveInt = 1
     batch: PositiveInt = 10
     """The number of replicates that one job runs."""
-    samplers: Annotated[list[Annotated[SamplerEntry, BeforeValidator(_as_entry)]], Field(min_length=1)] = Field(
-        ["mh", "mtm"], validate_default=True
-    )
+    samplers: Samplers = Field(["mh", "mtm"], validate_default=True)
     weights: Weights = Field(["ord", "sqrt", "min", "max"])
     trials: Trials = Field([5, 10, 50])
     n_hat: bool = False

@@ -36,7 +36,7 @@ def standardised_design(stream: Any, n: int, p: int, correlation: float, block: 
     return columns.T
 
 
-def selection_problem(design: Any, response: Any, start: Any = (), target: Any = None, **prior: Any) -> Problem:
+def bvs_problem(design: Any, response: Any, start: Any = (), target: Any = None, **prior: Any) -> Problem:
     """Return a variable selection problem. `start` and `target` list the indices of variables."""
     from mtmlib.models.bvs import VariableSelection
 
@@ -49,7 +49,7 @@ def selection_problem(design: Any, response: Any, start: Any = (), target: Any =
 
 class RegressionSetting(Setting):
     def small_problem(self) -> Problem:
-        return selection_problem(np.tri(6, 4), np.arange(6.0))
+        return bvs_problem(np.tri(6, 4), np.arange(6.0))
 
     def series(self, chain: Chain, iterations: Any) -> Any:
         """The Hamming distance from the best state that the chain found (appendix B.4)."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field, StringConstraints, model_validator
 
 from mtmlib.errors import did_you_mean
-from mtmlib.study.experiments.base.grid import SamplerGrid, Run, iterations_at
+from mtmlib.study.experiments.base.grid import Run, SamplerGrid, iterations_at
 from mtmlib.study.experiments.base.setting import Setting
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
     from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import CaptionedFigure
+    from mtmlib.study.plots.style import Plot
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=100)]
 """A setting's name, which also names a folder."""
@@ -88,7 +88,7 @@ class Study(SamplerGrid):
         """Make the tables that only this study has."""
         return ()
 
-    def figures(self, results: Results) -> Iterable[CaptionedFigure]:
+    def figures(self, results: Results) -> Iterable[Plot]:
         raise NotImplementedError
 
     def export(self, name: str, results: Results) -> pd.DataFrame:
