@@ -11,6 +11,8 @@ from mtmlib.project import PACKAGE, ROOT
 _MODELS = [folder.parent for folder in sorted(PACKAGE.glob("models/*/__init__.py"))]
 _SAMPLERS = [f"mtmlib.samplers.{path.stem}" for path in PACKAGE.glob("samplers/[!_]*.py")]
 """The registry names samplers by import path, so following import statements would not find them."""
+_ONLY_FOR_CHECKS = {"simulate": ["mtmlib.samplers"], "trials": ["mtmlib.samplers.registry"]}
+"""These stages import the samplers only to check the names in a config."""
 _UNUSED = {"aggregate": ("study.plots", "report"), "figures": ()}
 """The packages that an experiment's file imports, but that a stage does not run through it."""
 _UNUSED_BY_BATCHES = ("samplers", "theory", "study.analysis", "study.plots", "report")
@@ -24,7 +26,8 @@ _ASSETS = {
 def code_digest(stage: str, study: str | None = None) -> str:
     """Hash the stage's code, the study's, and that of the study's own models, but no other model's."""
     modules = [f"mtmlib.study.stages.{stage}", *(_SAMPLERS if stage in ("compile", "chains") else ())]
-    files = source_files(modules, without=[f"mtmlib.models.{folder.name}" for folder in _MODELS])
+    other_models = [f"mtmlib.models.{folder.name}" for folder in _MODELS]
+    files = source_files(modules, without=[*other_models, *_ONLY_FOR_CHECKS.get(stage, ())])
     if study:
         unused = [f"mtmlib.{name}" for name in _UNUSED.get(stage, _UNUSED_BY_BATCHES)]
         own = source_files([f"mtmlib.study.experiments.{study}"], without=unused)
