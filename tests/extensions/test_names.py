@@ -4,23 +4,22 @@ import pytest
 from small_models import example
 
 from mtmlib import InputError
-from mtmlib.samplers import names
-from mtmlib.samplers import registry as sampler_names
+from mtmlib.samplers import registry
 
 
-@pytest.mark.parametrize("name", sampler_names.SAMPLERS)
+@pytest.mark.parametrize("name", registry.SAMPLERS)
 def test_what_is_said_of_a_name_holds_for_its_sampler(name):
     model, _ = example("bvs")
-    same, sampler = names.build(name, model, trials=7, weight="min", warmup=100)
+    same, sampler = registry.build(name, model, trials=7, weight="min", warmup=100)
     assert same is model
-    assert (getattr(sampler, "trials", None) == 7) == sampler_names.takes_trials(name)
-    assert (getattr(sampler, "weight", None) == "min") == sampler_names.takes_weight(name)
+    assert (getattr(sampler, "trials", None) == 7) == registry.takes_trials(name)
+    assert (getattr(sampler, "weight", None) == "min") == registry.takes_weight(name)
     assert getattr(sampler, "warmup", 100) == 100
-    if sampler_names.needs_balance(name):
+    if registry.needs_balance(name):
         with pytest.raises(InputError, match="balancing function"):
-            names.build(name, model, trials=7, weight="ord", warmup=100)
+            registry.build(name, model, trials=7, weight="ord", warmup=100)
     else:
-        names.build(name, model, trials=7, weight="ord", warmup=100)
+        registry.build(name, model, trials=7, weight="ord", warmup=100)
 
 
 @pytest.mark.parametrize(
@@ -34,4 +33,4 @@ def test_what_is_said_of_a_name_holds_for_its_sampler(name):
 )
 def test_a_name_that_cannot_be_built_is_refused(name, model, message):
     with pytest.raises(InputError, match=message):
-        names.build(name, example(model)[0], trials=None, weight=None, warmup=0)
+        registry.build(name, example(model)[0], trials=None, weight=None, warmup=0)

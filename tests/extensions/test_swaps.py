@@ -12,7 +12,7 @@ from small_models import example, regression
 from mtmlib import LBMH, MH, MTM, Chain, VariableSelection
 from mtmlib.backends.arrays import Arrays
 from mtmlib.models.bvs import design, swaps
-from mtmlib.samplers import names
+from mtmlib.samplers import registry
 from mtmlib.theory import enumerate_space, transition_matrix
 from mtmlib.theory.frequencies import visited_states
 
@@ -123,7 +123,7 @@ def test_the_default_mixes_between_twin_columns_where_flips_do_not(correlation):
     exact = space.posterior @ np.array(space.states)
     assert min(exact[1], exact[4]) > 0.1
 
-    model, sampler = names.build(names.default_for(plain), plain, trials=None, weight=None, warmup=0)
+    model, sampler = registry.build(registry.default_for(plain), plain, trials=None, weight=None, warmup=0)
     np.testing.assert_allclose(Chain(model, sampler, start).advance(200_000).inclusion(), exact, atol=0.01)
     if correlation == 1:
         assert Chain(plain, MH(), start).advance(200_000).inclusion()[4] == 0

@@ -59,9 +59,9 @@ def assert_same_as_on_the_host(name, sampler, backend, iterations):
 
 
 @pytest.mark.parametrize(("name", "sampler"), CASES, ids=str)
-def test_a_device_gives_the_same_chain_for_one_transfer_an_iteration(name, sampler, device, transfers):
+def test_a_device_gives_the_same_chain_for_a_few_transfers_an_iteration(name, sampler, device, transfers):
     assert_same_as_on_the_host(name, sampler, device, 25)
-    assert len(transfers) <= 1 + 25  # one more to begin with
+    assert len(transfers) <= 1 + 3 * 25  # An iteration reads two sums of weights and one move.
 
 
 def test_the_stand_in_catches_what_a_gpu_would(device):

@@ -1,8 +1,8 @@
 """The array library that the array backend computes with: NumPy on the host, or CuPy on a GPU."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mtmlib.errors import InputError
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 Array = Any
 """An array of whichever library is in use. Code keeps to the array API standard."""
 
@@ -32,19 +33,6 @@ class Arrays:
 
     def upload(self, values: Any) -> Array:
         return self.xp.asarray(values, device=self.device)
-
-    def together(self, *parts: Callable[[], Array]) -> Sequence[Callable[[], NDArray[Any]]]:
-        """Make the vectors that `parts` compute available on the host, for at most one transfer.
-
-        A transfer stalls a GPU, so there all parts are computed now, needed or not, and travel as one.
-        On the host a part is computed only if it is asked for.
-        """
-        if self is HOST:
-            return parts
-        vectors = [part() for part in parts]
-        joined = self.download(self.xp.concat(vectors))
-        ends = np.cumsum([vector.shape[0] for vector in vectors])
-        return [partial(np.asarray, piece) for piece in np.split(joined, ends[:-1])]
 
 
 HOST = Arrays(np, "cpu", _host_log_gamma, np.asarray)

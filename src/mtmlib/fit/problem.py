@@ -10,7 +10,7 @@ from mtmlib.backends.arrays import Floats
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.work import Costs
 from mtmlib.models.base import Model, State
-from mtmlib.samplers.names import default_for
+from mtmlib.samplers.registry import default_for
 from mtmlib.samplers.trials import estimate_trials
 
 if TYPE_CHECKING:

@@ -27,7 +27,7 @@ from mtmlib.fit.stopping import should_stop
 from mtmlib.fit.threads import threads
 from mtmlib.fit.work import BUDGET, DRAW, Costs
 from mtmlib.models.base import State
-from mtmlib.samplers import names
+from mtmlib.samplers import registry
 from mtmlib.samplers.chain import Chain
 from mtmlib.samplers.registry import SWAPS, takes_trials
 from mtmlib.samplers.weights import find_weight
@@ -78,7 +78,7 @@ class Runner:
         """The last round's log posterior and first monitor."""
 
     def _configure(self, trials: int, warmup: int) -> None:
-        self.model, self.sampler = names.build(
+        self.model, self.sampler = registry.build(
             self.sampler_name, self.problem.model, trials=trials, weight=self.weight, warmup=warmup
         )
         batch = self.sampler.evaluations(self.model)

@@ -3,7 +3,7 @@
 That state is a named tuple, changed in place. By convention it has `moves`, as the model does, `goal`,
 the target's fingerprint, and a record `now` of its changing scalars, `now.fingerprint` among them.
 A kernel must give `log_ratio`, `apply` and `undo`. The defaults of the rest suit a model whose moves are
-the integers below `moves`, all equally likely.
+the integers below `moves`, all equally likely. A kernel gives its own with `@operation.of(ItsClass)`.
 """
 
 from typing import Any

@@ -12,8 +12,7 @@ import numpy as np
 
 from mtmlib.backends import streams
 from mtmlib.models.base import Model, State
-from mtmlib.samplers.base import Engine, Memory, Sampler, Stretch
-from mtmlib.samplers.engines import Launcher
+from mtmlib.samplers.base import Engine, Engines, Memory, Progress, Sampler
 from mtmlib.samplers.mtm import MOST_TRIALS, MTM
 from mtmlib.samplers.settings import check_count
 from mtmlib.samplers.weights import find_balanced_weight
@@ -24,10 +23,27 @@ _LARGEST_FACTOR = 4
 
 @dataclass(frozen=True)
 class AdaptiveMTM(Sampler):
-    """Start with N = `trials`, choose it again after each eighth of `warmup`, and then keep it.
+    """Multiple-try Metropolis that chooses N again after each eighth of the warm-up, and then keeps it.
 
-    `overhead` is what an iteration costs beside its trials, in evaluations. The default suits compiled
-    chains. `Chain.memory["trials"]` is the current N.
+    `Chain.memory["trials"]` is the current N.
+
+    Parameters
+    ----------
+    trials : int
+        The number of trials to begin with.
+    weight : str
+        The balancing function: "sqrt", "min", "max", "barker", "plus_one", or your own as "module:name".
+    warmup : int
+        The iteration at which adapting ends.
+    overhead : int
+        What an iteration costs beside its trials, in evaluations. The default suits compiled chains.
+
+    Examples
+    --------
+    >>> from mtmlib import Chain, SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> Chain(model, AdaptiveMTM(4, warmup=80), start=(5,), target=(0,)).advance(1000).state.tolist()
+    [0]
     """
 
     trials: int
@@ -42,11 +58,11 @@ class AdaptiveMTM(Sampler):
         check_count("The overhead", self.overhead, 0)
 
     def evaluations(self, model: Model) -> int:
-        """At the first N. A chain counts those that it really takes."""
+        """Return the count at the first N. A chain counts those that it really takes."""
         return 2 * self.trials - 1
 
-    def engine(self, launch: Launcher, start: State, stream: int, first: int, memory: Memory) -> Engine:
-        return _Stages(self, launch, start, stream, first, memory)
+    def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
+        return _Stages(self, engines, start, stream, first, memory)
 
     def next_trials(self, trials: int, accepted: int, iterations: int) -> int:
         c = trials * (iterations - accepted + 0.5) / (accepted + 0.5)
@@ -56,9 +72,9 @@ class AdaptiveMTM(Sampler):
 
 class _Stages:
     def __init__(
-        self, sampler: AdaptiveMTM, launch: Launcher, start: State, stream: int, first: int, memory: Memory
+        self, sampler: AdaptiveMTM, engines: Engines, start: State, stream: int, first: int, memory: Memory
     ) -> None:
-        self._sampler, self._launch, self._stream = sampler, launch, stream
+        self._sampler, self._engines, self._stream = sampler, engines, stream
         self._edges = sorted({sampler.warmup * stage // _STAGES for stage in range(_STAGES + 1)})
         self._trials = int(memory["trials"] if memory else sampler.trials)
         self._accepted = int(memory["accepted"]) if memory else 0
@@ -67,20 +83,20 @@ class _Stages:
     def _begin(self, state: State, iteration: int) -> None:
         # N fixes where an iteration reads its stream, so each N has its own and no number is read twice.
         stream = streams.stream(self._stream, "trials", self._trials)
-        self._engine = self._launch(MTM(self._trials, self._sampler.weight), state, stream, iteration)
+        self._engine = self._engines(MTM(self._trials, self._sampler.weight), state, stream, iteration)
 
-    def run(self, first: int, last: int) -> Stretch:
+    def run(self, first: int, last: int) -> Progress:
         if first >= self._sampler.warmup:
             return self._engine.run(first, last)
         stage = int(np.searchsorted(self._edges, first, side="right"))
         begin, end = self._edges[stage - 1 : stage + 1]
-        stretch = self._engine.run(first, min(last, end))
-        self._accepted += len(stretch.accepted)
-        if stretch.iteration == end:
+        progress = self._engine.run(first, min(last, end))
+        self._accepted += len(progress.accepted)
+        if progress.iteration == end:
             self._trials = self._sampler.next_trials(self._trials, self._accepted, end - begin)
             self._accepted = 0
             self._begin(self.state(), end)
-        return stretch
+        return progress
 
     def state(self) -> State:
         return self._engine.state()

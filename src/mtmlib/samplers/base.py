@@ -2,19 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends.jit import Operation
 from mtmlib.backends.jit.random import Stream
-from mtmlib.models.base import Model, Position, State
+from mtmlib.models.base import Model, Position, State, Target
 from mtmlib.samplers.numbers import Numbers
 from mtmlib.samplers.weights import CUSTOM, find_weight
-
-if TYPE_CHECKING:
-    from mtmlib.samplers.engines import Launcher
 
 STAY = -1
 """The move that a compiled step returns when the chain stays where it is."""
@@ -32,8 +29,8 @@ ACCEPTED = np.dtype(
 Memory = dict[str, NDArray[Any]]
 
 
-class Stretch(NamedTuple):
-    """What an engine did in one go."""
+class Progress(NamedTuple):
+    """What an engine did in one call of `run`."""
 
     iteration: int
     accepted: NDArray[np.void]
@@ -42,7 +39,7 @@ class Stretch(NamedTuple):
 
 
 class Engine(Protocol):
-    def run(self, first: int, last: int) -> Stretch:
+    def run(self, first: int, last: int) -> Progress:
         """Make some of the iterations after `first`, up to `last` at most, stopping at a hit."""
 
     def state(self) -> State: ...
@@ -50,7 +47,23 @@ class Engine(Protocol):
     def memory(self) -> Memory: ...
 
 
+class StepEngine(Engine, Protocol):
+    def heat(self, power: float, first: int) -> None:
+        """From here on, sample the posterior to this power. Recorded log ratios stay the posterior's."""
+
+
+class Engines(Protocol):
+    """Makes the engines of one chain, all on the same backend."""
+
+    model: Model
+    target: Target | None
+
+    def __call__(self, sampler: "StepSampler", start: State, stream: int, first: int) -> StepEngine: ...
+
+
 class Sampler(ABC):
+    """An algorithm and its settings. A `Chain` runs it on a model."""
+
     @property
     def has_kernel(self) -> bool:
         """A user's own balancing function is array code only."""
@@ -61,7 +74,7 @@ class Sampler(ABC):
         """Return how many posterior ratios an iteration takes as written, without shortcuts."""
 
     @abstractmethod
-    def engine(self, launch: "Launcher", start: State, stream: int, first: int, memory: Memory) -> Engine:
+    def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
         """Return what makes the iterations after `first`. `memory` is empty for a new chain."""
 
 
@@ -76,10 +89,10 @@ class Step(NamedTuple):
 
 
 class StepSampler(Sampler):
-    """A sampler that is written as one iteration, twice. The others are built from these."""
+    """A sampler whose definition is `steps`, as array code, and whose kernel makes the same chain faster."""
 
-    def engine(self, launch: "Launcher", start: State, stream: int, first: int, memory: Memory) -> Engine:
-        return launch(self, start, stream, first)
+    def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
+        return engines(self, start, stream, first)
 
     def first_memory(self) -> Memory:
         """Return what the sampler remembers before its first step."""
@@ -91,7 +104,7 @@ class StepSampler(Sampler):
 
     @abstractmethod
     def steps(self, position: Position, numbers: Numbers, first: int) -> Iterator[Step | None]:
-        """Yield the outcome of each iteration from `first` on, for at most one transfer to the host."""
+        """Yield the outcome of each iteration from `first` on: the accepted move, or None."""
 
     @abstractmethod
     def compiled(self, model: Model) -> Any:

@@ -13,19 +13,45 @@ from mtmlib.backends.streams import stream
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, State, Target
 from mtmlib.samplers.base import ACCEPTED, JUMP, REWEIGH, Memory, Sampler
-from mtmlib.samplers.engines import Launcher
+from mtmlib.samplers.engines import BackendEngines
 from mtmlib.samplers.toggles import Toggles
 
-_STRETCH_SECONDS = 0.2  # compiled code cannot be interrupted, so it returns to Python about this often
+_RUN_SECONDS = 0.2  # compiled code cannot be interrupted, so it returns to Python about this often
 _ROUNDING = 1e-6  # log posteriors this close are a tie, which the earlier state wins on every backend
 
 
 class Chain:
-    """A chain that starts at `start` and, if there is a `target`, stops on reaching it.
+    """A Markov chain: one sampler on one model.
 
     The seed fixes the chain, whatever the backend and however its iterations are split among calls of
-    `advance`. To go on with a stored chain, give its state as `start`, its length as `iteration`, and
-    its `memory`.
+    `advance`. To go on with a stored chain, give its state as `start`, with its `iteration` and `memory`.
+
+    Parameters
+    ----------
+    model : Model
+        The posterior and its proposal.
+    sampler : Sampler
+        The algorithm, such as `MH()` or `MTM(20)`.
+    start : array_like
+        The first state, which must have positive posterior probability.
+    seed : int
+        The seed of the chain's random numbers.
+    target : array_like, optional
+        A state at which the chain stops. `hit` is then the iteration at which it got there.
+    backend : {"auto", "numba", "numpy", "cupy"}
+        What runs the iterations.
+    iteration : int
+        The number of iterations that a stored chain has made.
+    memory : dict, optional
+        The `memory` of a stored chain.
+
+    Examples
+    --------
+    >>> from mtmlib import MTM, SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> chain = Chain(model, MTM(4), start=(5,), seed=1).advance(100)
+    >>> chain.iteration, chain.log_posterior([0]).tolist()
+    (100, [-5.0])
     """
 
     def __init__(
@@ -54,37 +80,49 @@ class Chain:
         self._again = partial(
             Chain, model, sampler, self.start, seed=seed, backend=backend, iteration=iteration, memory=memory
         )
-        launch = Launcher(model, target, backend)
-        self._engine = sampler.engine(launch, self.start, stream(seed), self._first, memory or {})
-        self.backend = launch.backend if isinstance(launch.backend, str) else launch.backend.xp.__name__
+        engines = BackendEngines(model, target, backend)
+        self._engine = sampler.engine(engines, self.start, stream(seed), self._first, memory or {})
+        self.backend = engines.backend if isinstance(engines.backend, str) else engines.backend.xp.__name__
         self._first_log_weight = float(self.memory.get("log_weight", 0.0))
         self.evaluations = 0
         """The posterior ratios that the algorithm as written has taken; no backend or shortcut changes it."""
-        self._stretches = [np.empty(0, ACCEPTED)]
-        self._stretch = 16
+        self._records = [np.empty(0, ACCEPTED)]
+        self._run_length = 16
         self.seconds = 0.0
         """Time spent on iterations. With a hit, this is T_H."""
         self.setup_seconds = perf_counter() - began
 
     def advance(self, iterations: int) -> "Chain":
-        """Make this many more iterations, or fewer if the chain hits its target. Return the chain."""
+        """Run the chain further.
+
+        Parameters
+        ----------
+        iterations : int
+            How many more iterations to make. The chain stops sooner if it hits its target.
+
+        Returns
+        -------
+        Chain
+            This chain.
+        """
         if iterations < 0:
             raise InputError(f"The number of iterations cannot be negative, but is {iterations}.")
         last = self.iteration + int(iterations)
         while self.iteration < last and self.hit is None:
             began = perf_counter()
-            stretch = self._engine.run(self.iteration, min(last, self.iteration + self._stretch))
+            progress = self._engine.run(self.iteration, min(last, self.iteration + self._run_length))
             seconds = perf_counter() - began
-            done, self.iteration = stretch.iteration - self.iteration, stretch.iteration
-            self._stretches.append(stretch.accepted)
-            self.hit = self.iteration if stretch.hit else None
-            self.evaluations += stretch.evaluations
+            done, self.iteration = progress.iteration - self.iteration, progress.iteration
+            self._records.append(progress.accepted)
+            self.hit = self.iteration if progress.hit else None
+            self.evaluations += progress.evaluations
             self.seconds += seconds
-            self._stretch = 1 + int(done * min(32, _STRETCH_SECONDS / (seconds + 1e-9)))
+            self._run_length = 1 + int(done * min(32, _RUN_SECONDS / (seconds + 1e-9)))
         return self
 
     @property
     def state(self) -> State:
+        """A copy of the current state."""
         return self._engine.state()
 
     @property
@@ -95,9 +133,9 @@ class Chain:
     @property
     def _events(self) -> NDArray[np.void]:
         """The accepted moves, and the changes of weight between them."""
-        if len(self._stretches) > 1:
-            self._stretches = [np.concatenate(self._stretches)]
-        return self._stretches[0]
+        if len(self._records) > 1:
+            self._records = [np.concatenate(self._records)]
+        return self._records[0]
 
     @property
     def accepted(self) -> NDArray[np.void]:
@@ -106,7 +144,18 @@ class Chain:
         return self._events if is_move.all() else self._events[is_move]
 
     def moves_made(self, iterations: Any) -> NDArray[np.int64]:
-        """Return how many moves had been accepted after each of these iterations."""
+        """Count the accepted moves.
+
+        Parameters
+        ----------
+        iterations : array of int
+            Iteration numbers.
+
+        Returns
+        -------
+        array of int
+            How many moves had been accepted after each of them.
+        """
         return np.searchsorted(self.accepted["iteration"], iterations, side="right")
 
     def _at(self, iterations: Any) -> NDArray[np.int64]:
@@ -119,20 +168,52 @@ class Chain:
         return np.cumsum(np.append(self._first_log_posterior, self._events["log_ratio"]))
 
     def log_posterior(self, iterations: Any = None) -> NDArray[np.float64]:
-        """Return the log posterior after each of these iterations; by default from the start to now."""
+        """Trace the log posterior.
+
+        Parameters
+        ----------
+        iterations : array of int, optional
+            Iteration numbers. The default is every one from the start to now.
+
+        Returns
+        -------
+        array
+            The log posterior, up to a constant, after each of them.
+        """
         return self._log_posteriors()[self._at(iterations)]
 
     def _log_weights(self) -> NDArray[np.float64]:
         return np.append(self._first_log_weight, self._events["log_weight"])
 
     def log_weights(self, iterations: Any = None) -> NDArray[np.float64]:
-        """Return the log importance weight after each of these iterations: zero for most samplers."""
+        """Trace the log importance weight.
+
+        Parameters
+        ----------
+        iterations : array of int, optional
+            Iteration numbers. The default is every one from the start to now.
+
+        Returns
+        -------
+        array
+            The log weight after each of them. It is zero for all samplers but importance tempering.
+        """
         return self._log_weights()[self._at(iterations)]
 
     def distances(self, iterations: Any = None, state: Any = None) -> NDArray[np.float64]:
-        """Return the Hamming distance from a boolean state after each of these iterations.
+        """Trace the Hamming distance from a boolean state. Appendix B.4 reports the ESS of this series.
 
-        By default that is the chain's best state, and appendix B.4 reports the ESS of this series.
+        Parameters
+        ----------
+        iterations : array of int, optional
+            Iteration numbers. The default is every one from the start to now.
+        state : array of bool, optional
+            The state to measure from. The default is the chain's state of highest posterior.
+
+        Returns
+        -------
+        array
+            The distance after each of the iterations.
         """
         made, toggles = self._at(iterations), self._toggles()
         if state is None:
@@ -152,7 +233,18 @@ class Chain:
         return int(np.argmax(log_posteriors >= log_posteriors.max() - _ROUNDING))
 
     def inclusion(self, first: int = 0) -> NDArray[np.float64]:
-        """Return the weighted frequency of each indicator, over the iterations after the `first` ones."""
+        """Estimate the posterior probability of each indicator of a boolean state.
+
+        Parameters
+        ----------
+        first : int
+            The last iteration to discard as warm-up.
+
+        Returns
+        -------
+        array
+            Each indicator's frequency over the later iterations, with any importance weights applied.
+        """
         toggles = self._toggles()
         begins = np.concatenate([[self._first + 1], self._events["iteration"], [self.iteration + 1]])
         stays = np.diff(np.maximum(begins, first + 1))

@@ -10,34 +10,31 @@ from mtmlib.backends.jit.cache import compiled
 from mtmlib.backends.jit.random import skip
 from mtmlib.models.base import Model, Position, State, Target
 from mtmlib.models.kernel import fingerprint, initialise, reached
-from mtmlib.samplers.base import ACCEPTED, STAY, Memory, StepSampler, Stretch, log_weight, step
+from mtmlib.samplers.base import ACCEPTED, STAY, Memory, Progress, StepEngine, StepSampler, log_weight, step
 from mtmlib.samplers.numbers import Numbers, stride
 
-_ROOM = 2048
+_MOVES_PER_RUN = 2048
 
 
-class Launcher:
-    """Starts one chain's engines. The first settles the backend for all."""
+class BackendEngines:
+    """Makes the engines of a chain. The first one settles the backend for all."""
 
     def __init__(self, model: Model, target: Target | None, backend: str | Arrays) -> None:
         self.model, self.target, self.backend = model, target, backend
 
-    def __call__(
-        self, sampler: StepSampler, start: State, stream: int, first: int
-    ) -> "ArrayEngine | CompiledEngine":
-        model, target = self.model, self.target
-        if isinstance(self.backend, Arrays):
-            return ArrayEngine(model, sampler, start, target, stream, first, self.backend)
-        wanted = self.backend in ("auto", "numba") and sampler.has_kernel
-        kernel = model.compiled(start, target) if wanted else None
-        self.backend = resolve(self.backend, sampler.evaluations(model), kernel is not None)
-        if self.backend == "numba":
-            return CompiledEngine(model, sampler, kernel, target is not None, stream)
-        arrays = HOST if self.backend == "numpy" else gpu()
-        return ArrayEngine(model, sampler, start, target, stream, first, arrays)
+    def __call__(self, sampler: StepSampler, start: State, stream: int, first: int) -> StepEngine:
+        model, target, arrays = self.model, self.target, self.backend
+        if not isinstance(arrays, Arrays):
+            wanted = arrays in ("auto", "numba") and sampler.has_kernel
+            kernel = model.compiled(start, target) if wanted else None
+            self.backend = resolve(arrays, sampler.evaluations(model), kernel is not None)
+            if self.backend == "numba":
+                return CompiledEngine(model, sampler, kernel, target is not None, stream)
+            arrays = HOST if self.backend == "numpy" else gpu()
+        return ArrayEngine(model, sampler, model.at(start, arrays), target, stream, first)
 
 
-class _Heated(Position):
+class _Tempered(Position):
     """A position under the posterior raised to a power."""
 
     def __init__(self, plain: Position, power: float) -> None:
@@ -53,47 +50,37 @@ class _Heated(Position):
     def log_proposals(self, moves: Array) -> tuple[Array, Array] | None:
         return self.plain.log_proposals(moves)
 
-    def apply(self, move: Any) -> "_Heated":
-        return _Heated(self.plain.apply(move), self._power)
+    def apply(self, move: Any) -> "_Tempered":
+        return _Tempered(self.plain.apply(move), self._power)
 
 
 class ArrayEngine:
     def __init__(
-        self,
-        model: Model,
-        sampler: StepSampler,
-        start: State,
-        target: Target | None,
-        stream: int,
-        first: int,
-        arrays: Arrays,
+        self, model: Model, sampler: StepSampler, at: Position, target: Target | None, stream: int, first: int
     ) -> None:
-        self._model, self._sampler, self._position = model, sampler, model.at(start, arrays)
+        self._model, self._sampler, self._position = model, sampler, at
         self._is_hit = model.hit_test(target) if target else lambda state, fingerprint: False
-        # The position's arrays: a model that scores on the host may stay there.
-        self._numbers = Numbers(stream, model, sampler.draws(model), self._position.arrays)
+        # The numbers go where the position is, since a model that scores on the host may stay there.
+        self._numbers = Numbers(stream, model, sampler.draws(model), at.arrays)
         self._steps = sampler.steps(self._position, self._numbers, first)
         self._memory, self._power = sampler.first_memory(), 1.0
 
     def heat(self, power: float, first: int) -> None:
-        """From here on MTM samples the posterior to this power. Recorded log ratios stay the posterior's."""
-        plain = self._position.plain if isinstance(self._position, _Heated) else self._position
-        self._steps, self._power = self._sampler.steps(_Heated(plain, power), self._numbers, first), power
+        plain = self._position.plain if isinstance(self._position, _Tempered) else self._position
+        self._steps, self._power = self._sampler.steps(_Tempered(plain, power), self._numbers, first), power
 
-    def run(self, first: int, last: int) -> Stretch:
+    def run(self, first: int, last: int) -> Progress:
         accepted, hit, iteration = [], False, first
         while iteration < last and not hit:
             iteration += 1
             if (outcome := next(self._steps)) is not None:
                 self._position, self._memory = outcome.position, outcome.memory or {}
-                move, mark = (
-                    outcome.move if self._model.moves else 0,
-                    self._model.fingerprint(self._position.state),
-                )
+                move = outcome.move if self._model.moves else 0
+                mark = self._model.fingerprint(self._position.state)
                 accepted.append((iteration, move, outcome.log_ratio / self._power, mark, outcome.log_weight))
                 hit = self._is_hit(self._position.state, mark)
         evaluations = (iteration - first) * self._sampler.evaluations(self._model)
-        return Stretch(iteration, np.array(accepted, ACCEPTED), hit, evaluations)
+        return Progress(iteration, np.array(accepted, ACCEPTED), hit, evaluations)
 
     def state(self) -> State:
         return self._position.state.copy()
@@ -103,20 +90,13 @@ class ArrayEngine:
 
 
 def _loop(
-    sampler: Any,
-    model: Any,
-    stream: Any,
-    per_iteration: int,
-    stops: bool,
-    accepted: Any,
-    iteration: int,
-    last: int,
+    sampler: Any, model: Any, stream: Any, stride: int, stops: bool, accepted: Any, iteration: int, last: int
 ) -> tuple[int, int, bool]:
     if iteration == last:  # an engine's first call, which makes no iterations
         initialise(model)
     count = 0
     while iteration < last and count < accepted.size:
-        move, log_ratio = step(sampler, model, skip(stream, iteration * per_iteration))
+        move, log_ratio = step(sampler, model, skip(stream, iteration * stride))
         iteration += 1
         if move != STAY:
             entry = accepted[count]
@@ -131,7 +111,7 @@ def _loop(
 class CompiledEngine:
     def __init__(self, model: Model, sampler: StepSampler, kernel: Any, stops: bool, stream: int) -> None:
         self._kernel, self._sampler = kernel, sampler.compiled(model)
-        self._accepted = np.empty(_ROOM, ACCEPTED)
+        self._accepted = np.empty(_MOVES_PER_RUN, ACCEPTED)
         self._evaluations, self._remembered = sampler.evaluations(model), list(sampler.first_memory())
         per_iteration = stride(model, sampler.draws(model))
         self._arguments = self._sampler, kernel, np.uint64(stream), per_iteration, stops, self._accepted
@@ -139,12 +119,12 @@ class CompiledEngine:
         self._loop(*self._arguments, 0, 0)
 
     def heat(self, power: float, first: int) -> None:
-        """As `ArrayEngine.heat`."""
-        self._sampler.weigher.heat(power)
+        self._sampler.batch.heat(power)
 
-    def run(self, first: int, last: int) -> Stretch:
+    def run(self, first: int, last: int) -> Progress:
         iteration, count, hit = self._loop(*self._arguments, first, last)
-        return Stretch(iteration, self._accepted[:count].copy(), hit, (iteration - first) * self._evaluations)
+        evaluations = (iteration - first) * self._evaluations
+        return Progress(iteration, self._accepted[:count].copy(), hit, evaluations)
 
     def state(self) -> State:
         return self._kernel.state()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -15,17 +14,33 @@ from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, is_plain, list_neighbours, log_proposals, log_ratio, sweep, undo
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
-from mtmlib.samplers.choice import Batch, Choice
+from mtmlib.samplers.choice import Batch
 from mtmlib.samplers.numbers import ACCEPT, SELECT, Numbers
 from mtmlib.samplers.weighing import apply_log_h, exponentiate, pick, score, total_of
 from mtmlib.samplers.weights import find_balanced_weight
 
-_SHEET = np.dtype([("count", "i8"), ("total", "f8"), ("log_total", "f8")], align=True)
+_SUMS = np.dtype([("count", "i8"), ("total", "f8"), ("log_total", "f8")], align=True)
 
 
 @dataclass(frozen=True)
 class LBMH(StepSampler):
-    """Propose from the whole neighbourhood in proportion to K·h, and accept with min(1, Z(x)/Z(y))."""
+    """Locally balanced Metropolis-Hastings, which weighs every neighbour of a discrete state.
+
+    It proposes in proportion to K·h, and accepts with probability min(1, Z(x)/Z(y)), where Z sums those
+    weights over a state's neighbours.
+
+    Parameters
+    ----------
+    weight : str
+        The balancing function: "sqrt", "min", "max", "barker", "plus_one", or your own as "module:name".
+
+    Examples
+    --------
+    >>> from mtmlib import Chain, SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> Chain(model, LBMH(), start=(5,), target=(0,)).advance(1000).state.tolist()
+    [0]
+    """
 
     weight: str = "sqrt"
 
@@ -41,53 +56,52 @@ class LBMH(StepSampler):
         return model.moves
 
     def steps(self, position: Position, numbers: Numbers, first: int) -> Iterator[Step | None]:
-        arrays, weight = position.arrays, find_balanced_weight(self.weight, "LBMH")
-        here = Batch(position, position.neighbours(), weight, times_proposal=True)
-        choice = Choice.read(position, arrays.download(here.pick(numbers.select(first))))
-        while choice.log_total == -math.inf:  # every neighbour is out of the support
+        weight = find_balanced_weight(self.weight, "LBMH")
+        here = Batch(position, position.neighbours(), weight, times_k=True)
+        while here.log_total() == -math.inf:  # Every neighbour is outside the support.
             yield None
         for iteration in count(first):
-            proposal = position.apply(choice.move)
-            there = Batch(proposal, proposal.neighbours(), weight, times_proposal=True)
-            select = numbers.select(iteration + 1)
-            chosen, chosen_there = arrays.together(partial(here.pick, select), partial(there.pick, select))
-            onward = Choice.read(proposal, chosen_there())
-            if numbers.log_accept(iteration) < choice.log_total - onward.log_total:
-                yield Step(proposal, choice.move, choice.log_ratio)
-                position, here, choice = proposal, there, onward
-            else:
-                yield None
-                choice = Choice.read(position, chosen())
+            # Select a neighbour y in proportion to K·h. These weights sum to Z(x).
+            y = here.pick(numbers.select(iteration))
 
-    def compiled(self, model: Model) -> "Informed":
-        return Informed(
+            # Weigh the neighbours of y, which gives Z(y).
+            proposal = position.apply(y.move)
+            there = Batch(proposal, proposal.neighbours(), weight, times_k=True)
+
+            # Accept y with probability min(1, Z(x)/Z(y)).
+            if accepted := numbers.log_accept(iteration) < y.log_total - there.log_total():
+                position, here = proposal, there
+            yield Step(position, y.move, y.log_ratio) if accepted else None
+
+    def compiled(self, model: Model) -> "LBMHKernel":
+        return LBMHKernel(
             weight=find_balanced_weight(self.weight, "LBMH").code,
             now=record(side=0, ready=0),
             moves=np.empty((2, model.most_moves), np.int64),
             weights=np.empty((2, model.most_moves)),
-            sheets=np.zeros(2, _SHEET),
+            sums=np.zeros(2, _SUMS),
             known=np.empty(model.most_moves),
         )
 
 
-class Informed(NamedTuple):
+class LBMHKernel(NamedTuple):
     """The neighbourhoods of the state (index `now.side`) and of the proposal."""
 
     weight: int
     now: Any
     moves: Any
     weights: Any
-    sheets: Any
+    sums: Any
     known: Any
     """log Z(y) of the neighbours proposed from this state, else -inf. A stuck chain repeats them."""
 
 
 @kernel
-def _survey(sampler: Informed, model: Any, side: int) -> float:
+def _weigh_neighbours(sampler: LBMHKernel, model: Any, side: int) -> float:
     """Weigh the model's neighbourhood into one side, and return log Z."""
-    sheet = sampler.sheets[side]
-    sheet.count = list_neighbours(model, sampler.moves[side])
-    moves, weights = sampler.moves[side, : sheet.count], sampler.weights[side, : sheet.count]
+    sums = sampler.sums[side]
+    sums.count = list_neighbours(model, sampler.moves[side])
+    moves, weights = sampler.moves[side, : sums.count], sampler.weights[side, : sums.count]
     if is_plain(model):
         sweep(model, weights)
         apply_log_h(sampler.weight, weights)
@@ -96,39 +110,38 @@ def _survey(sampler: Informed, model: Any, side: int) -> float:
         for i in range(moves.size):
             weights[i] += log_proposals(model, moves[i])[0]
     shift = exponentiate(weights)
-    sheet.total = total_of(weights)
-    sheet.log_total = shift + math.log(sheet.total)
-    return sheet.log_total
+    sums.total = total_of(weights)
+    sums.log_total = shift + math.log(sums.total)
+    return sums.log_total
 
 
 @inline
-def _settle(sampler: Informed, side: int) -> None:
+def _make_current(sampler: LBMHKernel, side: int) -> None:
     sampler.now.side, sampler.now.ready = side, 1
-    for i in range(sampler.sheets[side].count):
+    for i in range(sampler.sums[side].count):
         sampler.known[i] = -math.inf
 
 
-@step.of(Informed)
-@inline
-def _step(sampler: Informed, model: Any, stream: Stream) -> tuple[int, float]:
+@step.of(LBMHKernel)
+def _step(sampler: LBMHKernel, model: Any, stream: Stream) -> tuple[int, float]:
     side = sampler.now.side
     if not sampler.now.ready:
-        _survey(sampler, model, side)
-        _settle(sampler, side)
-    sheet = sampler.sheets[side]
-    if sheet.total == 0.0:
+        _weigh_neighbours(sampler, model, side)
+        _make_current(sampler, side)
+    sums = sampler.sums[side]
+    if sums.total == 0.0:
         return STAY, 0.0
-    index = pick(sampler.weights[side, : sheet.count], uniform(stream, SELECT) * sheet.total)
-    allowance = sheet.log_total - elementary.log(uniform(stream, ACCEPT))
-    if sampler.known[index] >= allowance:
+    index = pick(sampler.weights[side, : sums.count], uniform(stream, SELECT) * sums.total)
+    threshold = sums.log_total - elementary.log(uniform(stream, ACCEPT))
+    if sampler.known[index] >= threshold:
         return STAY, 0.0
 
     move = sampler.moves[side, index]
     ratio = log_ratio(model, move)
     apply(model, move)
-    sampler.known[index] = _survey(sampler, model, 1 - side)
-    if sampler.known[index] >= allowance:
+    sampler.known[index] = _weigh_neighbours(sampler, model, 1 - side)
+    if sampler.known[index] >= threshold:
         undo(model, move)
         return STAY, 0.0
-    _settle(sampler, 1 - side)
+    _make_current(sampler, 1 - side)
     return move, ratio

@@ -7,18 +7,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.backends.jit import elementary, inline
+from mtmlib.backends.jit import elementary
 from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, draw, log_proposals, log_ratio
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
-from mtmlib.samplers.choice import pack_moves, read_move
+from mtmlib.samplers.choice import read_move
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, Numbers
 
 
 @dataclass(frozen=True)
 class MH(StepSampler):
-    """Draw one move, and accept it with probability min(1, π(y)K(y,x) / π(x)K(x,y))."""
+    """Metropolis-Hastings: draw one move, and accept it with probability min(1, π(y)K(y,x) / π(x)K(x,y)).
+
+    It has no parameters.
+
+    Examples
+    --------
+    >>> from mtmlib import Chain, SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> Chain(model, MH(), start=(5,), target=(0,)).advance(1000).state.tolist()
+    [0]
+    """
 
     def draws(self, model: Model) -> int:
         return 1
@@ -27,30 +37,31 @@ class MH(StepSampler):
         return 1
 
     def steps(self, position: Position, numbers: Numbers, first: int) -> Iterator[Step | None]:
-        arrays, xp = position.arrays, position.arrays.xp
+        arrays = position.arrays
         for iteration in count(first):
+            # Draw y from K(x, ·), and form the Hastings ratio.
             moves = position.draw(numbers.for_moves(iteration, 0, 1))
             log_ratios, proposals = position.log_ratios(moves), position.log_proposals(moves)
             log_odds = log_ratios if proposals is None else log_ratios + proposals[1] - proposals[0]
-            packed = arrays.download(xp.concat([log_odds, log_ratios, pack_moves(xp, moves)]))
-            if numbers.log_accept(iteration) < packed[0]:
-                move = read_move(position, packed[2:])
+
+            # Accept y with probability α, the smaller of that ratio and 1.
+            if numbers.log_accept(iteration) < arrays.download(log_odds)[0]:
+                move = read_move(position, moves)
                 position = position.apply(move)
-                yield Step(position, move, packed[1])
+                yield Step(position, move, arrays.download(log_ratios)[0])
             else:
                 yield None
 
-    def compiled(self, model: Model) -> "SingleTry":
-        return SingleTry(np.empty(1, np.int64))
+    def compiled(self, model: Model) -> "MHKernel":
+        return MHKernel(np.empty(1, np.int64))
 
 
-class SingleTry(NamedTuple):
+class MHKernel(NamedTuple):
     moves: Any
 
 
-@step.of(SingleTry)
-@inline
-def _step(sampler: SingleTry, model: Any, stream: Stream) -> tuple[int, float]:
+@step.of(MHKernel)
+def _step(sampler: MHKernel, model: Any, stream: Stream) -> tuple[int, float]:
     draw(model, skip(stream, DRAWS), sampler.moves[:1])
     move = sampler.moves[0]
     ratio = log_ratio(model, move)

@@ -21,9 +21,8 @@ from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State
 from mtmlib.models.kernel import apply, log_proposals, log_ratio, reverse
 from mtmlib.samplers import tables
-from mtmlib.samplers.base import REWEIGH, STAY, Engine, Memory, Step, StepSampler, log_weight, step
+from mtmlib.samplers.base import REWEIGH, STAY, Engine, Engines, Memory, Step, StepSampler, log_weight, step
 from mtmlib.samplers.choice import Batch, Choice
-from mtmlib.samplers.engines import Launcher
 from mtmlib.samplers.mtm import MOST_TRIALS
 from mtmlib.samplers.numbers import DRAWS, SELECT, Numbers, stride
 from mtmlib.samplers.settings import check_count
@@ -35,9 +34,24 @@ _NAME = "Importance tempering"
 
 @dataclass(frozen=True)
 class ImportanceTempering(StepSampler):
-    """Move to one of N trials picked by weight: the way back, and N - 1 fresh draws.
+    """Multiple-try importance tempering, which never rejects and weighs its states instead.
 
-    Averages over the chain must use `Chain.log_weights`. The start has no way back, and weight zero.
+    It moves to one of N trials, picked by weight: the move back, and N - 1 fresh draws. Averages over the
+    chain must use `Chain.log_weights`. The start has no move back, and has weight zero.
+
+    Parameters
+    ----------
+    trials : int
+        The number of trials, N, which is at least 2.
+    weight : str
+        The balancing function: "sqrt", "min", "max", "barker", "plus_one", or your own as "module:name".
+
+    Examples
+    --------
+    >>> from mtmlib import Chain, SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> Chain(model, ImportanceTempering(4), start=(5,), target=(0,)).advance(1000).state.tolist()
+    [0]
     """
 
     trials: int
@@ -57,9 +71,9 @@ class ImportanceTempering(StepSampler):
     def evaluations(self, model: Model) -> int:
         return self.trials
 
-    def engine(self, launch: Launcher, start: State, stream: int, first: int, memory: Memory) -> Engine:
+    def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
         resumed = replace(self, _last=(int(memory["back"]), float(memory["log_weight"]))) if memory else self
-        return launch(resumed, start, stream, first)
+        return engines(resumed, start, stream, first)
 
     def first_memory(self) -> Memory:
         return _memory(*self._last)
@@ -68,29 +82,32 @@ class ImportanceTempering(StepSampler):
         arrays, weight = position.arrays, find_balanced_weight(self.weight, _NAME)
 
         def choose(at: Position, back: int, iteration: int) -> Choice:
+            # The set S is the move back and N - 1 fresh draws. Select one in proportion to its weight.
             moves = at.draw(numbers.for_moves(iteration, 0, self.trials - 1))
             if back != STAY:
                 moves = arrays.xp.concat([arrays.upload(np.array([back])), moves])
-            batch = Batch(at, moves, weight, log_outside=-math.log(self.trials))
-            return Choice.read(at, arrays.download(batch.pick(numbers.select(iteration))))
+            batch = Batch(at, moves, weight, outside=-math.log(self.trials))
+            return batch.pick(numbers.select(iteration))
 
         choice = choose(position, self._last[0], first)
         for iteration in count(first + 1):
+            # Make the selected move, unless it leaves the support. There is no acceptance step.
             if choice.log_ratio == -math.inf:
                 move, ratio, back = REWEIGH, 0.0, choice.move
             else:
                 move, ratio, there = choice.move, choice.log_ratio, position.apply(choice.move)
                 position, back = there, position.reverse(move, there)
+            # Draw the new state's set. Its total weight Z gives the state the importance weight 1/Z.
             choice = choose(position, back, iteration)
             yield Step(position, move, ratio, -choice.log_total, _memory(back, -choice.log_total))
 
-    def compiled(self, model: Model) -> "Wandering":
+    def compiled(self, model: Model) -> "ImportanceKernel":
         back, last_log_weight = self._last
-        return Wandering(
+        return ImportanceKernel(
             now=record(back=back, log_weight=last_log_weight, ready=0, back_share=0.0, total=0.0),
             log_outside=-math.log(self.trials),
             stride=stride(model, int(self.trials) - 1),
-            weigher=tables.build(model, find_balanced_weight(self.weight, _NAME), int(self.trials) - 1),
+            batch=tables.build(model, find_balanced_weight(self.weight, _NAME), int(self.trials) - 1),
         )
 
 
@@ -98,18 +115,18 @@ def _memory(back: int, log_weight: float) -> Memory:
     return {"back": np.array(back), "log_weight": np.array(log_weight)}
 
 
-class Wandering(NamedTuple):
+class ImportanceKernel(NamedTuple):
     now: Any
-    """A record: the way `back`, its `back_share` of Z, and the `total` of the weigher's batch, if `ready`."""
+    """A record: the way `back`, its `back_share` of Z, and the `total` of the other trials, if `ready`."""
     log_outside: float
     stride: int
-    weigher: tables.Weigher
+    batch: tables.TrialWeights
 
 
 @inline
-def _weigh_outside(sampler: Wandering, model: Any, shift: float) -> float:
+def _weigh_outside(sampler: ImportanceKernel, model: Any, shift: float) -> float:
     """Give the batch's trials outside the support their weight, and return its new shift."""
-    moves, weights = sampler.weigher.moves, sampler.weigher.weights
+    moves, weights = sampler.batch.moves, sampler.batch.weights
     zeros = 0
     for i in range(weights.size):
         zeros += weights[i] == 0.0
@@ -128,46 +145,44 @@ def _weigh_outside(sampler: Wandering, model: Any, shift: float) -> float:
 
 
 @kernel
-def _survey(sampler: Wandering, model: Any, stream: Stream) -> None:
+def _weigh_trials(sampler: ImportanceKernel, model: Any, stream: Stream) -> None:
     """Draw and weigh the set that an iteration picks from."""
-    now, weigher = sampler.now, sampler.weigher
-    shift, now.total = tables.weigh(weigher, model, skip(stream, DRAWS), weigher.moves.size)
+    now, batch = sampler.now, sampler.batch
+    shift, now.total = tables.weigh(batch, model, skip(stream, DRAWS), batch.moves.size)
     shift, now.ready = _weigh_outside(sampler, model, shift), 1
     if now.back == STAY:
         return
     ratio, back = log_ratio(model, now.back), sampler.log_outside
     if ratio > -math.inf:
         forward, backward = log_proposals(model, now.back)
-        back = log_h(weigher.weight, log_argument(weigher.weight, ratio, forward, backward))
+        back = log_h(batch.weight, log_argument(batch.weight, ratio, forward, backward))
     log_total = log_add(back, shift + elementary.log(now.total))
     now.back_share, now.log_weight = elementary.exp(back - log_total), -log_total
 
 
-@step.of(Wandering)
-@inline
-def _step(sampler: Wandering, model: Any, stream: Stream) -> tuple[int, float]:
-    now, weigher = sampler.now, sampler.weigher
+@step.of(ImportanceKernel)
+def _step(sampler: ImportanceKernel, model: Any, stream: Stream) -> tuple[int, float]:
+    now, batch = sampler.now, sampler.batch
     if not now.ready:
-        _survey(sampler, model, stream)
+        _weigh_trials(sampler, model, stream)
     beyond = uniform(stream, SELECT) - now.back_share
     move = now.back
     if beyond >= 0.0:
-        move = weigher.moves[pick(weigher.weights, beyond / (1.0 - now.back_share) * now.total)]
+        move = batch.moves[pick(batch.weights, beyond / (1.0 - now.back_share) * now.total)]
     ratio = log_ratio(model, move)
     if ratio == -math.inf:
         now.back, move, ratio = move, REWEIGH, 0.0
     else:
         apply(model, move)
         if move == now.back:
-            tables.come_back(weigher)
+            tables.come_back(batch)
         else:
-            tables.leave(weigher)
+            tables.leave(batch)
         now.back = reverse(model, move)
-    _survey(sampler, model, skip(stream, sampler.stride))
+    _weigh_trials(sampler, model, skip(stream, sampler.stride))
     return move, ratio
 
 
-@log_weight.of(Wandering)
-@inline
-def _log_weight(sampler: Wandering) -> float:
+@log_weight.of(ImportanceKernel)
+def _log_weight(sampler: ImportanceKernel) -> float:
     return sampler.now.log_weight

@@ -27,20 +27,16 @@ class Numbers:
         self._first = -math.inf
 
     def _row(self, iteration: int) -> int:
-        # A block has one iteration to spare, as samplers look one ahead and then back.
-        if not 0 <= iteration - self._first <= self._length:
-            self._first, count = iteration - 1, self._length + 1
-            start = self._first * self._stride
-            self._block = uniforms(self._stream, start, count * self._stride, self._arrays)
-            self._log_accept = np.log(
-                uniforms(self._stream, start + ACCEPT, count, step=self._stride)
-            ).tolist()
-            self._select = uniforms(self._stream, start + SELECT, count, step=self._stride).tolist()
+        if not 0 <= iteration - self._first < self._length:
+            self._first, start, step = iteration, iteration * self._stride, self._stride
+            self._block = uniforms(self._stream, start, self._length * step, self._arrays)
+            self._log_u = np.log(uniforms(self._stream, start + ACCEPT, self._length, step=step)).tolist()
+            self._select = uniforms(self._stream, start + SELECT, self._length, step=step).tolist()
         return int(iteration - self._first)
 
     def log_accept(self, iteration: int) -> float:
         row = self._row(iteration)
-        return self._log_accept[row]
+        return self._log_u[row]
 
     def select(self, iteration: int) -> float:
         row = self._row(iteration)

@@ -1,8 +1,34 @@
-"""The names by which a config or a command asks for a sampler. This imports nothing heavy."""
+"""The one table of samplers, by the names that a config or a command uses. This imports nothing heavy."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
 
 from mtmlib.errors import InputError, did_you_mean
 
-SAMPLERS = ("mh", "mtm", "lbmh", "mtit", "tempered", "adaptive")
+if TYPE_CHECKING:
+    from mtmlib.models.base import Model
+    from mtmlib.samplers.base import Sampler
+
+
+class Registration(NamedTuple):
+    """Where a sampler's class is, and which settings its constructor takes."""
+
+    module: str
+    class_name: str
+    settings: tuple[str, ...] = ()
+    needs_balance: bool = False
+    least_trials: int | None = None
+    """Fewer trials are raised to this number, since Algorithm 2 may give just one."""
+
+
+SAMPLERS = {
+    "mh": Registration("mh", "MH"),
+    "mtm": Registration("mtm", "MTM", ("trials", "weight")),
+    "lbmh": Registration("lbmh", "LBMH", ("weight",), needs_balance=True),
+    "mtit": Registration("mtit", "ImportanceTempering", ("trials", "weight"), True, least_trials=2),
+    "tempered": Registration("tempering", "ParallelTempering", ("trials", "weight", "warmup")),
+    "adaptive": Registration("adaptive", "AdaptiveMTM", ("trials", "weight", "warmup"), needs_balance=True),
+}
 SWAPS = "+swaps"
 """After a name: in a regression, propose swaps at every model size, and promising columns more often."""
 
@@ -21,13 +47,36 @@ def check(name: str) -> str:
 
 
 def takes_trials(name: str) -> bool:
-    return check(name) not in ("mh", "lbmh")
+    return "trials" in SAMPLERS[check(name)].settings
 
 
 def takes_weight(name: str) -> bool:
-    return check(name) != "mh"
+    return "weight" in SAMPLERS[check(name)].settings
 
 
 def needs_balance(name: str) -> bool:
     """Whether the weight must be a balancing function, and so not `ord`."""
-    return check(name) in ("lbmh", "mtit", "adaptive")
+    return SAMPLERS[check(name)].needs_balance
+
+
+def build(
+    name: str, model: "Model", *, trials: int | None, weight: str | None, warmup: int
+) -> tuple["Model", "Sampler"]:
+    """Return the model with the proposal that the name asks for, and the sampler.
+
+    A sampler ignores the settings that it does not take. `warmup` is the iteration at which adapting ends.
+    """
+    entry = SAMPLERS[check(name)]
+    model = model.with_swaps() if name.endswith(SWAPS) else model
+    if trials is None and takes_trials(name):
+        raise InputError(f"The sampler {name} needs a number of trials.")
+    if trials is not None and entry.least_trials:
+        trials = max(trials, entry.least_trials)
+    given = {"trials": trials, "weight": "sqrt" if weight is None else weight, "warmup": warmup}
+    sampler = getattr(import_module(f"mtmlib.samplers.{entry.module}"), entry.class_name)
+    return model, sampler(**{setting: given[setting] for setting in entry.settings})
+
+
+def default_for(model: "Model") -> str:
+    """Return the name of the sampler to use when the user names none."""
+    return "mh" + SWAPS if model.has_swaps else "mtm"

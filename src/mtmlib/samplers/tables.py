@@ -15,12 +15,12 @@ from mtmlib.models.kernel import draw, is_plain, sweep
 from mtmlib.samplers.weighing import apply_log_h, exponentiate, look_up, scale, score, total_of
 from mtmlib.samplers.weights import Weight
 
-_SHEET = np.dtype([("ready", "i8"), ("spent", "i8"), ("shift", "f8")], align=True)
-_FAINT = 1e-200
+_STATUS = np.dtype([("ready", "i8"), ("spent", "i8"), ("shift", "f8")], align=True)
+_LEAST_TOTAL = 1e-200
 """A table drops weights below e⁻⁷⁰⁰ of its largest. In a sum above this, rounding would lose them."""
 
 
-class Weigher(NamedTuple):
+class TrialWeights(NamedTuple):
     weight: int
     moves: Any
     """The latest batch."""
@@ -31,46 +31,46 @@ class Weigher(NamedTuple):
     The weights are those of the posterior raised to `power`.
     """
     tables: Any
-    sheets: Any
+    status: Any
     """For each side: whether its table is made, the trials weighed without it, and its shift."""
 
     def heat(self, power: float) -> None:
         self.now["power"] = power
-        self.sheets.fill(0)
+        self.status.fill(0)
 
 
-def build(model: Model, weight: Weight, trials: int) -> Weigher:
-    return Weigher(
+def build(model: Model, weight: Weight, trials: int) -> TrialWeights:
+    return TrialWeights(
         weight=weight.code,
         moves=np.zeros(trials, np.int64),
         weights=np.zeros(trials),
         now=record(side=0, power=1.0),
         tables=np.full((2, model.moves), 0.0),
-        sheets=np.zeros(2, _SHEET),
+        status=np.zeros(2, _STATUS),
     )
 
 
 @inline
-def leave(weigher: Weigher) -> None:
-    """The model has moved."""
-    weigher.now.side = 1 - weigher.now.side
-    sheet = weigher.sheets[weigher.now.side]
-    sheet.ready, sheet.spent = 0, 0
+def leave(batch: TrialWeights) -> None:
+    """Note that the model has moved, so that the new state has no table yet."""
+    batch.now.side = 1 - batch.now.side
+    status = batch.status[batch.now.side]
+    status.ready, status.spent = 0, 0
 
 
 @inline
-def come_back(weigher: Weigher) -> None:
-    """The model's last move was undone."""
-    weigher.now.side = 1 - weigher.now.side
+def come_back(batch: TrialWeights) -> None:
+    """Note that the last move was undone, so that the previous table holds again."""
+    batch.now.side = 1 - batch.now.side
 
 
 @kernel
-def _tabulate(weigher: Weigher, model: Any) -> None:
-    table, sheet = weigher.tables[weigher.now.side], weigher.sheets[weigher.now.side]
+def _tabulate(batch: TrialWeights, model: Any) -> None:
+    table, status = batch.tables[batch.now.side], batch.status[batch.now.side]
     sweep(model, table)
-    scale(table, weigher.now.power)
-    apply_log_h(weigher.weight, table)
-    sheet.ready, sheet.shift = 1, exponentiate(table)
+    scale(table, batch.now.power)
+    apply_log_h(batch.weight, table)
+    status.ready, status.shift = 1, exponentiate(table)
 
 
 @kernel
@@ -81,15 +81,15 @@ def _weigh_each(weight: int, power: float, model: Any, moves: Any, weights: Any)
 
 
 @inline
-def weigh(weigher: Weigher, model: Any, stream: Stream, count: int) -> tuple[float, float]:
-    """Draw `count` moves into the weigher's batch and weigh them. Return the shift and their sum."""
-    moves, weights, sheet = weigher.moves[:count], weigher.weights[:count], weigher.sheets[weigher.now.side]
+def weigh(batch: TrialWeights, model: Any, stream: Stream, count: int) -> tuple[float, float]:
+    """Draw `count` moves as the latest batch and weigh them. Return the shift and their sum."""
+    moves, weights, status = batch.moves[:count], batch.weights[:count], batch.status[batch.now.side]
     draw(model, stream, moves)
-    if not sheet.ready and sheet.spent + 2 * count >= model.moves and is_plain(model):
-        _tabulate(weigher, model)
-    if sheet.ready:
-        total = look_up(weigher.tables[weigher.now.side], moves, weights)
-        if total > _FAINT:
-            return sheet.shift, total
-    sheet.spent += count
-    return _weigh_each(weigher.weight, weigher.now.power, model, moves, weights)
+    if not status.ready and status.spent + 2 * count >= model.moves and is_plain(model):
+        _tabulate(batch, model)
+    if status.ready:
+        total = look_up(batch.tables[batch.now.side], moves, weights)
+        if total > _LEAST_TOTAL:
+            return status.shift, total
+    status.spent += count
+    return _weigh_each(batch.weight, batch.now.power, model, moves, weights)

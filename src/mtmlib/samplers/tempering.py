@@ -11,8 +11,7 @@ import numpy as np
 
 from mtmlib.backends import streams
 from mtmlib.models.base import Model, State
-from mtmlib.samplers.base import ACCEPTED, JUMP, Engine, Memory, Sampler, Stretch
-from mtmlib.samplers.engines import Launcher
+from mtmlib.samplers.base import ACCEPTED, JUMP, Engine, Engines, Memory, Progress, Sampler
 from mtmlib.samplers.mtm import MTM
 from mtmlib.samplers.settings import check_count
 
@@ -23,10 +22,28 @@ _ROUND_TRIALS = 4096  # so that a round's work outweighs the Python between roun
 
 @dataclass(frozen=True)
 class ParallelTempering(Sampler):
-    """Run MTM on the posterior raised to `replicas` falling powers. The chain is the one at power 1.
+    """Multiple-try Metropolis on falling powers of the posterior. The chain is the replica at power 1.
 
-    Every `interval` iterations, neighbours offer to exchange; by default after about 4096 trials. Up to
-    iteration `warmup`, each gap of the ladder adapts so that 30% of its offers succeed.
+    Parameters
+    ----------
+    trials : int
+        The number of trials, N.
+    weight : str
+        The balancing function: "sqrt", "min", "max", "barker", "plus_one", or your own as "module:name".
+        "ord" is the ordinary weight, π(y)K(y,x).
+    warmup : int
+        Up to this iteration, the powers adapt so that 30% of the exchanges between neighbours succeed.
+    replicas : int
+        The number of powers.
+    interval : int, optional
+        The iterations between attempts to exchange. The default comes to about 4096 trials.
+
+    Examples
+    --------
+    >>> from mtmlib import Chain, SimpleModel
+    >>> model = SimpleModel(lambda x: -abs(x[0]), lambda x: [(x[0] - 1,), (x[0] + 1,)])
+    >>> Chain(model, ParallelTempering(4, interval=10), start=(5,), target=(0,)).advance(1000).state.tolist()
+    [0]
     """
 
     trials: int
@@ -45,31 +62,31 @@ class ParallelTempering(Sampler):
     def evaluations(self, model: Model) -> int:
         return self.replicas * (2 * self.trials - 1)
 
-    def engine(self, launch: Launcher, start: State, stream: int, first: int, memory: Memory) -> Engine:
-        return _Ladder(self, launch, start, stream, first, memory)
+    def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
+        return _Ladder(self, engines, start, stream, first, memory)
 
 
 class _Replica:
     """An engine, with the log posterior and the fingerprint of its state."""
 
-    def __init__(self, launch: Launcher, sampler: MTM, start: State, stream: int, first: int) -> None:
-        self.engine = launch(sampler, start, stream, first)
-        self.log_posterior = launch.model.log_posterior(start)
-        self.fingerprint = launch.model.fingerprint(start)
+    def __init__(self, engines: Engines, sampler: MTM, start: State, stream: int, first: int) -> None:
+        self.engine = engines(sampler, start, stream, first)
+        self.log_posterior = engines.model.log_posterior(start)
+        self.fingerprint = engines.model.fingerprint(start)
 
-    def run(self, first: int, last: int) -> Stretch:
-        stretch = self.engine.run(first, last)
-        if len(stretch.accepted):
-            self.log_posterior += float(stretch.accepted["log_ratio"].sum())
-            self.fingerprint = int(stretch.accepted["fingerprint"][-1])
-        return stretch
+    def run(self, first: int, last: int) -> Progress:
+        progress = self.engine.run(first, last)
+        if len(progress.accepted):
+            self.log_posterior += float(progress.accepted["log_ratio"].sum())
+            self.fingerprint = int(progress.accepted["fingerprint"][-1])
+        return progress
 
 
 class _Ladder:
     def __init__(
         self,
         sampler: ParallelTempering,
-        launch: Launcher,
+        engines: Engines,
         start: State,
         stream: int,
         first: int,
@@ -77,15 +94,15 @@ class _Ladder:
     ) -> None:
         count, self._sampler = sampler.replicas, sampler
         self._interval = sampler.interval or max(1, _ROUND_TRIALS // sampler.trials)
-        self._stream, self._evaluations = stream, sampler.evaluations(launch.model)
-        self._is_hit = launch.model.hit_test(launch.target) if launch.target else None
+        self._stream, self._evaluations = stream, sampler.evaluations(engines.model)
+        self._is_hit = engines.model.hit_test(engines.target) if engines.target else None
         self._gaps = memory["gaps"].tolist() if memory else [_FIRST_GAP] * (count - 1)
         self._numbers = memory["numbers"].tolist() if memory else list(range(count))
         """Which replica is on each rung, from the coldest. A replica's number fixes its stream."""
         states = [start, *(memory[f"state{rung}"] if memory else start for rung in range(1, count))]
         inner = MTM(sampler.trials, sampler.weight)
         self._rungs = [
-            _Replica(launch, inner, state, streams.stream(stream, "replica", number), first)
+            _Replica(engines, inner, state, streams.stream(stream, "replica", number), first)
             for state, number in zip(states, self._numbers, strict=True)
         ]
         self._powers = [1.0] * count
@@ -98,7 +115,7 @@ class _Ladder:
                 replica.engine.heat(power, iteration)
                 self._powers[rung] = power
 
-    def run(self, first: int, last: int) -> Stretch:
+    def run(self, first: int, last: int) -> Progress:
         cold = self._rungs[0]
         end, accepted, hit, _ = cold.run(first, min(last, first - first % self._interval + self._interval))
         for replica in self._rungs[1:]:
@@ -111,21 +128,20 @@ class _Ladder:
                 jump = end, JUMP, new.log_posterior - cold.log_posterior, new.fingerprint, 0.0
                 accepted = np.concatenate([accepted, np.array([jump], ACCEPTED)])
                 hit = self._is_hit is not None and self._is_hit(self.state(), new.fingerprint)
-        return Stretch(end, accepted, hit, (end - first) * self._evaluations)
+        return Progress(end, accepted, hit, (end - first) * self._evaluations)
 
     def _exchange(self, iteration: int) -> None:
         turn, rungs, powers = iteration // self._interval, self._rungs, self._powers
         uniforms = streams.uniforms(self._stream, turn * len(rungs), len(rungs)).tolist()
         for low in range(turn % 2, len(rungs) - 1, 2):
             pair = slice(low, low + 2)
-            agreed = math.log(uniforms[low]) < log_exchange_odds(
-                powers[pair], [replica.log_posterior for replica in rungs[pair]]
-            )
+            log_odds = log_exchange_odds(powers[pair], [replica.log_posterior for replica in rungs[pair]])
+            agreed = math.log(uniforms[low]) < log_odds
             if agreed:
                 rungs[pair], powers[pair] = rungs[pair][::-1], powers[pair][::-1]
                 self._numbers[pair] = self._numbers[pair][::-1]
             if iteration <= self._sampler.warmup:
-                # By the outcome, not its probability, so that rounding cannot make backends' ladders differ.
+                # Adapt to the outcome, not its probability, so that rounding cannot make backends differ.
                 gap = self._gaps[low] * math.exp((agreed - _EXCHANGE_RATE) / math.sqrt(turn))
                 self._gaps[low] = min(max(gap, _LEAST_GAP), _MOST_GAP)
         self._heat(iteration)

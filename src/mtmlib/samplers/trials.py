@@ -26,7 +26,34 @@ class TrialEstimate(NamedTuple):
 
 
 def estimate_trials(model: Model, state: Any, *, weight: str = "sqrt", psi: float = 0.9) -> TrialEstimate:
-    """Run Algorithm 2 at a state, for any balancing function, through condition (iii) of Theorem 1."""
+    """Choose the number of trials by Algorithm 2, from the neighbours of one state.
+
+    Any balancing function will do, through condition (iii) of Theorem 1.
+
+    Parameters
+    ----------
+    model : Model
+        A discrete model.
+    state : array_like
+        The state whose neighbours are scored, usually the start of the chain.
+    weight : str
+        The balancing function that the sampler will use.
+    psi : float
+        The exponent ψ, between 0 and 1. A smaller one gives fewer trials.
+
+    Returns
+    -------
+    TrialEstimate
+        The number of trials `n_hat`, and the estimates `t1`, `t2` and `s0` behind it.
+
+    Examples
+    --------
+    >>> from mtmlib import VariableSelection
+    >>> design = np.random.default_rng(0).normal(size=(100, 50))
+    >>> estimate = estimate_trials(VariableSelection(design, design[:, 0]), np.zeros(50))
+    >>> estimate.n_hat, estimate.s0
+    (33, 1)
+    """
     balancing = find_balanced_weight(weight, "Algorithm 2")
     if not model.moves:
         raise InputError(

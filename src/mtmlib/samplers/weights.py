@@ -1,7 +1,7 @@
 """The weights of a trial: five balancing functions and the ordinary weight. All work on logarithms."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -29,7 +29,7 @@ class Weight:
     def balanced(self) -> bool:
         return self.code != ORD
 
-    def log_weights(self, xp: Any, log_ratios: Array, log_proposals: tuple[Array, Array] | None) -> Array:
+    def log_weights(self, xp: Any, log_ratios: Array, log_proposals: Sequence[Array] | None) -> Array:
         """Return log w(y|x) from log π(y)/π(x), and from log K(x,y) and log K(y,x) unless K is constant.
 
         The ordinary weight comes in units of π(x).

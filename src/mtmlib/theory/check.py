@@ -34,8 +34,33 @@ def check_model(
 ) -> Space:
     """Check a small instance of a discrete model at every state that the start can reach.
 
-    Raise InputError at the first fault, and name it. Otherwise return the space: its size shows whether
-    the moves reach all the states that they should. The sampler is MTM with two trials unless given.
+    Parameters
+    ----------
+    model : Model
+        A discrete model with up to 2,048 states.
+    start : array_like
+        A state in the support.
+    sampler : MH, MTM or LBMH, optional
+        The sampler whose steps are compared with its exact kernel. The default is MTM with two trials.
+    iterations, seed, backend
+        The length, seed and backend of that chain, as for `Chain`.
+
+    Returns
+    -------
+    Space
+        The states. Their number shows whether the moves reach all that they should.
+
+    Raises
+    ------
+    InputError
+        At the first fault, which it names.
+
+    Examples
+    --------
+    >>> from mtmlib import SimpleModel
+    >>> model = SimpleModel(lambda x: -x[0], lambda x: [((x[0] + 1) % 3,), ((x[0] - 1) % 3,)])
+    >>> len(check_model(model, (0,), iterations=200))
+    3
     """
     if iterations < 1:
         raise InputError(f"The check needs at least one iteration, not {iterations}.")

@@ -34,7 +34,31 @@ class Constants(NamedTuple):
 
 
 def theorem_constants(space: Space, p: float, weight: str = "sqrt") -> Constants:
-    """Return the constants for the complexity parameter p. Only t1, s0 and the limit depend on the weight."""
+    """Return the constants for the complexity parameter p. Only t1, s0 and the limit depend on the weight.
+
+    Parameters
+    ----------
+    space : Space
+        The states, from `enumerate_space`.
+    p : float
+        The base of the exponents in Theorem 1, such as the number of variables.
+    weight : str
+        The balancing function.
+
+    Returns
+    -------
+    Constants
+        The tightest `t1` to `t4` and `s0`, whether `condition_i` and `condition_ii` hold, and the
+        `trial_limit` of condition (iii).
+
+    Examples
+    --------
+    >>> from mtmlib import SimpleModel, theory
+    >>> model = SimpleModel(lambda x: -x[0], lambda x: [((x[0] + 1) % 3,), ((x[0] - 1) % 3,)])
+    >>> space = theory.enumerate_space(model, (0,))
+    >>> round(float(theorem_constants(space, p=2).t4), 6)  # Each state has 2¹ neighbours.
+    1.0
+    """
     log_h = find_balanced_weight(weight, "Theorem 1").log_h
     if not (p >= 2 and len(space) >= 2):
         raise InputError(f"Theorem 1 needs p ≥ 2 and two states or more, not p = {p} and {len(space)}.")

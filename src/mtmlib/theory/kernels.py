@@ -61,7 +61,28 @@ class Sums(NamedTuple):
 
 
 def transition_matrix(space: Space, sampler: Sampler) -> Floats:
-    """Return P(x, y) for MH, MTM or LBMH, with the states numbered as in the space."""
+    """Return P(x, y) for MH, MTM or LBMH, with the states numbered as in the space.
+
+    Parameters
+    ----------
+    space : Space
+        The states, from `enumerate_space`.
+    sampler : MH, MTM or LBMH
+        The sampler, with any weight.
+
+    Returns
+    -------
+    array of shape (states, states)
+        The probability that one iteration leads from the row's state to the column's.
+
+    Examples
+    --------
+    >>> from mtmlib import MH, SimpleModel, theory
+    >>> model = SimpleModel(lambda x: -x[0], lambda x: [((x[0] + 1) % 3,), ((x[0] - 1) % 3,)])
+    >>> space = theory.enumerate_space(model, (0,))
+    >>> round(float(transition_matrix(space, MH())[0, space.index(model.as_state([1]))]), 3)
+    0.184
+    """
     require_reversible(space)
     edges = [_edges(space, x) for x in range(len(space))]
     if type(sampler) is MH:

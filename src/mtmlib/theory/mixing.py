@@ -17,6 +17,21 @@ def stationary_law(kernel: Any) -> Floats:
 
     By the elimination of Grassmann, Taksar and Heyman, which never subtracts, so that tiny probabilities
     keep their digits.
+
+    Parameters
+    ----------
+    kernel : array of shape (states, states)
+        A transition matrix P, as from `transition_matrix`.
+
+    Returns
+    -------
+    array
+        The probability of each state.
+
+    Examples
+    --------
+    >>> stationary_law([[0.9, 0.1], [0.3, 0.7]]).round(2).tolist()
+    [0.75, 0.25]
     """
     matrix = _stochastic(kernel).copy()
     leaving = np.ones(len(matrix))
@@ -38,7 +53,23 @@ def stationary_law(kernel: Any) -> Floats:
 
 
 def spectral_gap(kernel: Any) -> float:
-    """Return 1 - λ₁ of a reversible kernel, to within about 1e-15. The lazy chain's gap is half of it."""
+    """Return 1 - λ₁ of a reversible kernel, to within about 1e-15. The lazy chain's gap is half of it.
+
+    Parameters
+    ----------
+    kernel : array of shape (states, states)
+        A transition matrix P, as from `transition_matrix`.
+
+    Returns
+    -------
+    float
+        One minus the second largest eigenvalue.
+
+    Examples
+    --------
+    >>> round(spectral_gap([[0.9, 0.1], [0.3, 0.7]]), 2)
+    0.4
+    """
     roots = np.sqrt(_stochastic(kernel))
     # Under detailed balance √(P(x,y) P(y,x)) = √π(x) P(x,y) / √π(y): symmetric, with P's eigenvalues.
     eigenvalues = np.linalg.eigvalsh(roots * roots.T)
@@ -50,7 +81,22 @@ def spectral_gap(kernel: Any) -> float:
 def mixing_time(kernel: Any, epsilon: float = 0.25) -> float:
     """Return the steps after which (P + I)/2 is within ε of its stationary law from every start.
 
-    The distance is total variation. The result is a whole number, or infinity if it is above 2⁵⁰.
+    Parameters
+    ----------
+    kernel : array of shape (states, states)
+        A transition matrix P, as from `transition_matrix`.
+    epsilon : float
+        The distance ε, in total variation.
+
+    Returns
+    -------
+    float
+        A whole number of steps, or infinity if it is above 2⁵⁰.
+
+    Examples
+    --------
+    >>> int(mixing_time([[0.9, 0.1], [0.3, 0.7]]))
+    5
     """
     check_epsilon(epsilon)
     matrix, law = _stochastic(kernel), stationary_law(kernel)

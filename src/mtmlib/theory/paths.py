@@ -16,6 +16,19 @@ class PathEnsemble:
     On a unimodal posterior g(x) is x's best neighbour, as in equation (10). The paper leaves g undefined
     on any other. Here a lesser mode leads out over its highest pass, which Proposition 1 allows, since it
     holds for any ensemble. States are given by their numbers in the space.
+
+    Parameters
+    ----------
+    space : Space
+        The states, from `enumerate_space`.
+
+    Examples
+    --------
+    >>> from mtmlib import SimpleModel, theory
+    >>> model = SimpleModel(lambda x: -x[0], lambda x: [((x[0] + 1) % 3,), ((x[0] - 1) % 3,)])
+    >>> space = theory.enumerate_space(model, (0,))
+    >>> PathEnsemble(space).path(1, 2)
+    [1, 0, 2]
     """
 
     def __init__(self, space: Space) -> None:

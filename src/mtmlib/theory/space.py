@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 
+from mtmlib.backends.arrays import Floats, Integers
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 MOST_STATES = 2048
 """Kernels are dense matrices, and a mixing time takes dozens of their products."""
@@ -35,7 +33,7 @@ class Space:
 
     states: list[State]
     log_posterior: Floats
-    """Normalised."""
+    """It is normalised, so that the posterior sums to one."""
     neighbourhoods: list[Neighbourhood]
 
     def __len__(self) -> int:
@@ -72,6 +70,26 @@ def enumerate_space(model: Model, start: Any) -> Space:
     """Return all states that can be reached from the start, with their posterior and proposal.
 
     The posterior comes from `log_posterior`. The batch log ratios only say which moves may be applied.
+
+    Parameters
+    ----------
+    model : Model
+        A discrete model with up to 2,048 states.
+    start : array_like
+        A state in the support.
+
+    Returns
+    -------
+    Space
+        The `states`, their `posterior` and the `proposal` matrix. `index(state)` gives a state's number.
+
+    Examples
+    --------
+    >>> from mtmlib import SimpleModel, theory
+    >>> model = SimpleModel(lambda x: -x[0], lambda x: [((x[0] + 1) % 3,), ((x[0] - 1) % 3,)])
+    >>> space = theory.enumerate_space(model, (0,))
+    >>> space.posterior.round(2).tolist()[0], len(space)
+    (0.67, 3)
     """
     if not model.moves:
         raise InputError("A continuous model cannot be enumerated. Give a discrete one.")

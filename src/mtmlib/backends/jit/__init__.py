@@ -58,11 +58,11 @@ class Operation:
         register(False)
 
     def of(self, state_class: type) -> Callable[[F], F]:
-        """Register a compiled function as the body for one class."""
+        """Register a function as the body for one class. It is compiled `inline`, unless it is a `kernel`."""
 
         def register(body: F) -> F:
-            self._bodies[state_class] = body
-            return body
+            self._bodies[state_class] = body if hasattr(body, "py_func") else inline(body)
+            return self._bodies[state_class]
 
         return register
 

@@ -87,7 +87,6 @@ def _share(rss: float, floor: float, max_inflation: float, norm: float, correlat
 
 
 @operations.log_ratio.of(RegressionKernel)
-@inline
 def log_ratio(model: RegressionKernel, move: int) -> float:
     now, residuals, fit = model.now, model.residuals, np.uint64(model.now.fit)
     if move < model.moves:
@@ -184,7 +183,6 @@ def _swap(members: Any, p: int, index: int) -> int:
 
 
 @operations.draw.of(RegressionKernel)
-@inline
 def draw(model: RegressionKernel, stream: Stream, moves: Any) -> None:
     p, size = model.moves, _size(model)
     if size != model.swap_size:
@@ -198,7 +196,6 @@ def draw(model: RegressionKernel, stream: Stream, moves: Any) -> None:
 
 
 @operations.list_neighbours.of(RegressionKernel)
-@inline
 def list_neighbours(model: RegressionKernel, moves: Any) -> int:
     p, size = model.moves, _size(model)
     count = p + (size * (p - size) if size == model.swap_size else 0)
@@ -209,13 +206,11 @@ def list_neighbours(model: RegressionKernel, moves: Any) -> int:
 
 
 @operations.is_plain.of(RegressionKernel)
-@inline
 def is_plain(model: RegressionKernel) -> bool:
     return _size(model) < model.swap_size - 1
 
 
 @operations.log_proposals.of(RegressionKernel)
-@inline
 def log_proposals(model: RegressionKernel, move: int) -> tuple[float, float]:
     p, size = model.moves, _size(model)
     if size < model.swap_size - 1:

@@ -26,7 +26,7 @@ def score_ratio(log: Callable[..., Any], maximum: Callable[..., Any]) -> Callabl
 
 
 class RegressionPosterior(Model):
-    """The data, prior and formula. `RegressionPosterior` documents the arguments and adds the moves."""
+    """The data, prior and formula. `VariableSelection` documents the arguments and adds the moves."""
 
     def __init__(
         self,

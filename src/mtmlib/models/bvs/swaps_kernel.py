@@ -189,7 +189,6 @@ def log_proposals(model: SwapKernel, move: int) -> tuple[float, float]:
 
 
 @operations.list_neighbours.of(SwapKernel)
-@inline
 def list_neighbours(model: SwapKernel, moves: Any) -> int:
     p, size = model.moves, model.fits.scalars[model.now.fit].size
     for i in range(p * (1 + size)):
@@ -198,7 +197,6 @@ def list_neighbours(model: SwapKernel, moves: Any) -> int:
 
 
 @operations.is_plain.of(SwapKernel)
-@inline
 def is_plain(model: SwapKernel) -> bool:
     return False
 

@@ -237,7 +237,6 @@ def apply(model: OrderKernel, move: int) -> None:
 
 
 @operations.fingerprint.of(OrderKernel)
-@inline
 def fingerprint(model: OrderKernel) -> np.uint64:
     total = np.uint64(0)
     for prefix in model.prefixes[1:]:

@@ -26,7 +26,7 @@ class ParentSet(NamedTuple):
 
 
 class OrderPosterior(Model):
-    """The data, prior and formula. `OrderPosterior` documents the arguments and adds the moves."""
+    """The data, prior and formula. `OrderModel` documents the arguments and adds the moves."""
 
     def __init__(
         self,
@@ -57,9 +57,8 @@ class OrderPosterior(Model):
         self.others_lower, self.others_upper = lower.sum() - lower, upper.sum() - upper
         """For each node, bounds on the sum of the other nodes' RSS."""
         adjacent = np.arange(self.p - 1), np.arange(1, self.p)
-        self.swaps = np.ascontiguousarray(
-            np.transpose(adjacent if swaps == "adjacent" else np.triu_indices(self.p, 1))
-        )
+        places = adjacent if swaps == "adjacent" else np.triu_indices(self.p, 1)
+        self.swaps = np.ascontiguousarray(np.transpose(places))
         self.moves = len(self.swaps)
         self.keys = hash_keys(self.p)
         self._parents_of = lru_cache(maxsize=2**15)(self._search)

@@ -49,7 +49,6 @@ def _share(model: GaussianKernel, stream: Stream, move: int, axis: int, x: float
 
 
 @operations.draw.of(GaussianKernel)
-@inline
 def draw(model: GaussianKernel, stream: Stream, moves: Any) -> None:
     model.now.stream = stream
     for i in range(moves.size):
@@ -57,7 +56,6 @@ def draw(model: GaussianKernel, stream: Stream, moves: Any) -> None:
 
 
 @operations.log_ratio.of(GaussianKernel)
-@inline
 def log_ratio(model: GaussianKernel, move: int) -> float:
     total = 0.0
     for axis in range(0, model.dimensions, 2):
@@ -66,7 +64,6 @@ def log_ratio(model: GaussianKernel, move: int) -> float:
 
 
 @operations.log_ratios.of(GaussianKernel)
-@inline
 def log_ratios(model: GaussianKernel, moves: Any, out: Any) -> None:
     stream = model.now.stream
     for i in range(moves.size):
@@ -78,7 +75,6 @@ def log_ratios(model: GaussianKernel, moves: Any, out: Any) -> None:
 
 
 @operations.apply.of(GaussianKernel)
-@inline
 def apply(model: GaussianKernel, move: int) -> None:
     for axis in range(0, model.dimensions, 2):
         dx, dy = _pair(model, model.now.stream, move, axis)
@@ -88,20 +84,17 @@ def apply(model: GaussianKernel, move: int) -> None:
 
 
 @operations.undo.of(GaussianKernel)
-@inline
 def undo(model: GaussianKernel, move: int) -> None:
     for axis in range(model.dimensions):
         model.point[axis] = model.previous[axis]
 
 
 @operations.is_plain.of(GaussianKernel)
-@inline
 def is_plain(model: GaussianKernel) -> bool:
     return False
 
 
 @operations.fingerprint.of(GaussianKernel)
-@inline
 def fingerprint(model: GaussianKernel) -> np.uint64:
     total = np.uint64(0)
     for axis in range(model.dimensions):

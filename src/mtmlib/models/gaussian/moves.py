@@ -1,4 +1,4 @@
-"""The moves of the GaussianDensity example (appendix D.2), as array code."""
+"""The moves of the Gaussian example (appendix D.2), as array code."""
 
 import math
 from typing import Any

@@ -11,7 +11,7 @@ from mtmlib.models.base import Model, State, vector
 
 
 class GaussianDensity(Model):
-    """The data, prior and formula. `GaussianDensity` documents the arguments and adds the moves."""
+    """The log density. `Gaussian` documents the arguments and adds the moves."""
 
     moves = 0
 

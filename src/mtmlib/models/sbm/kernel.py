@@ -146,7 +146,6 @@ def _shifted(model: BlockKernel, label: Any, shift: int) -> Any:
 
 
 @operations.log_ratio.of(BlockKernel)
-@inline
 def log_ratio(model: BlockKernel, move: int) -> float:
     node, shift = _decode(model, move)
     label = model.labels[node]
@@ -231,21 +230,18 @@ def _relabel(model: BlockKernel, node: Any, shift: int) -> None:
 
 
 @operations.apply.of(BlockKernel)
-@inline
 def apply(model: BlockKernel, move: int) -> None:
     node, shift = _decode(model, move)
     _relabel(model, node, shift)
 
 
 @operations.reverse.of(BlockKernel)
-@inline
 def reverse(model: BlockKernel, move: int) -> int:
     node, shift = _decode(model, move)
     return (model.sizes.size - shift - 1) * model.labels.size + node
 
 
 @operations.undo.of(BlockKernel)
-@inline
 def undo(model: BlockKernel, move: int) -> None:
     node, shift = _decode(model, move)
     _relabel(model, node, model.sizes.size - shift)

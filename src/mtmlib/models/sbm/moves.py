@@ -26,9 +26,8 @@ class PairScores:
 
     def edge_changes(self, shifts: Array, neighbours: Array) -> Array:
         """How m_uv changes when a node with these neighbours adds `shifts` to the block sizes."""
-        return (shifts @ self.first) * (neighbours @ self.halved_second) + (shifts @ self.second) * (
-            neighbours @ self.halved_first
-        )
+        as_first = (shifts @ self.first) * (neighbours @ self.halved_second)
+        return as_first + (shifts @ self.second) * (neighbours @ self.halved_first)
 
     def score(self, edges: Array, sizes: Array) -> Array:
         xp, log_gamma, edges_1 = self.arrays.xp, self.arrays.log_gamma, edges + 1

@@ -13,7 +13,7 @@ from mtmlib.models.base import Model, State, vector
 
 
 class BlockPosterior(Model):
-    """The data, prior and formula. `BlockPosterior` documents the arguments and adds the moves."""
+    """The data, prior and formula. `BlockModel` documents the arguments and adds the moves."""
 
     def __init__(
         self, edges: Any, nodes: int, blocks: int, *, alpha: float = 1000.0, degree_corrected: bool = False
@@ -66,9 +66,8 @@ class BlockPosterior(Model):
         pairs = np.where(u == v, sizes[u] ** 2 / 2, sizes[u] * sizes[v])
         degrees = np.bincount(state, weights=self.degrees)
         rates = gammaln(edges + 1) - (edges + 1) * np.log1p(self.density * pairs)
-        return float(
-            rates.sum() + (degrees * np.log(sizes) + gammaln(sizes) - gammaln(sizes + degrees)).sum()
-        )
+        blocks = degrees * np.log(sizes) + gammaln(sizes) - gammaln(sizes + degrees)
+        return float(rates.sum() + blocks.sum())
 
     def as_state(self, values: Any) -> State:
         state = vector(values, self.nodes, np.int64, f"labels from 0 to {self.blocks - 1}")

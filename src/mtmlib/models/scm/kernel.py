@@ -102,7 +102,6 @@ def _changes(model: ClusterKernel, move: int) -> tuple[float, float]:
 
 
 @operations.log_ratio.of(ClusterKernel)
-@inline
 def log_ratio(model: ClusterKernel, move: int) -> float:
     spread, rest = _changes(model, move)
     return rest - model.exponent * elementary.log(1.0 + spread * (1.0 / model.now.spread))
@@ -166,6 +165,5 @@ def toggle(model: ClusterKernel, move: int) -> None:
 
 
 @operations.reached.of(ClusterKernel)
-@inline
 def reached(model: ClusterKernel) -> bool:
     return model.now.disagreements <= model.agreement.tolerance

@@ -36,9 +36,8 @@ class Partition(Position):
         sign = 1 - 2 * xp.astype(self._cut[moves], xp.float64)  # 1 for a split, -1 for a merge
         cuts, priors = int(self.state.sum()), model.log_priors
         merge, split = (float(priors[(cuts + step) % model.p] - priors[cuts]) for step in (-1, 1))
-        fit = (
-            -model.exponent * xp.log1p(-sign * gain / self.spread) - sign * xp.log(lower * upper / whole) / 2
-        )
+        fit = -model.exponent * xp.log1p(-sign * gain / self.spread)
+        fit = fit - sign * xp.log(lower * upper / whole) / 2
         return xp.where(sign > 0, fit + split, fit + merge)
 
     def apply(self, move: Any) -> "Partition":

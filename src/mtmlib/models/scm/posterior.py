@@ -14,7 +14,7 @@ from mtmlib.models.scm.tree import Tree
 
 
 class ClusterPosterior(Model):
-    """The data, prior and formula. `ClusterPosterior` documents the arguments and adds the moves."""
+    """The data, prior and formula. `SpatialClustering` documents the arguments and adds the moves."""
 
     def __init__(
         self,
@@ -45,9 +45,8 @@ class ClusterPosterior(Model):
         precisions = self.shrinkage + np.bincount(clusters)
         sums = np.bincount(clusters, weights=self.response)
         spread = self.b0 + self.response @ self.response - (sums**2 / precisions).sum()
-        return float(
-            self.log_priors[state.sum()] - np.log(precisions).sum() / 2 - self.exponent * np.log(spread)
-        )
+        without_fit = self.log_priors[state.sum()] - np.log(precisions).sum() / 2
+        return float(without_fit - self.exponent * np.log(spread))
 
     def as_state(self, values: Any) -> State:
         return vector(values, self.moves, bool, "booleans, true for the tree edges that are cut")
@@ -60,6 +59,5 @@ class ClusterPosterior(Model):
         return math.floor(round((1 - target.rand_index) * math.comb(self.p, 2), 6))
 
     def hit_test(self, target: Target) -> Callable[[State, int], bool]:
-        return lambda state, fingerprint: (
-            self.tree.disagreements(state, target.state) <= self.tolerance(target)
-        )
+        tolerance = self.tolerance(target)
+        return lambda state, fingerprint: self.tree.disagreements(state, target.state) <= tolerance

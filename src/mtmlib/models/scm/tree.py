@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import Delaunay, QhullError
 
+from mtmlib.backends.arrays import Integers
 from mtmlib.errors import InputError
 from mtmlib.models.base import State, finite
-
-Integers = NDArray[np.int64]
 
 
 class Tree:

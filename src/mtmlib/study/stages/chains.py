@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.backends.streams import stream
-from mtmlib.samplers import names
+from mtmlib.samplers import registry
 from mtmlib.samplers.chain import Chain
 from mtmlib.samplers.effective_size import effective_size
 from mtmlib.study.data_sets import read_data_set
@@ -76,7 +76,7 @@ def _start(task: Task, problem: Problem, replicate: int, run: Run, backend: str)
     seed = stream(task.seed, task.name, task.setting[0], replicate, run.sampler, run.weight, size)
     warmup = round(task.study.burn_in * run.iterations)
     began = perf_counter()
-    model, sampler = names.build(
+    model, sampler = registry.build(
         run.sampler, problem.model, trials=run.trials, weight=run.weight, warmup=warmup
     )
     chain = Chain(model, sampler, problem.start, seed=seed, target=problem.target, backend=backend)

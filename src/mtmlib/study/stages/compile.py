@@ -1,7 +1,7 @@
 """Compile a study's kernels once, before its jobs fan out. Other kinds of processor compile their own."""
 
 from mtmlib import plugins
-from mtmlib.samplers import names
+from mtmlib.samplers import registry
 from mtmlib.samplers.chain import Chain
 from mtmlib.study.stages.task import Task
 
@@ -12,4 +12,4 @@ def compile_kernels(task: Task) -> None:
     for setting in (plugins.load(path)() for path in task.setting_classes):
         model, start, *_ = setting.small_problem()
         for name in filter(setting.supports, (entry.name for entry in task.study.samplers)):
-            Chain(*names.build(name, model, trials=2, weight="sqrt", warmup=10), start, backend="numba")
+            Chain(*registry.build(name, model, trials=2, weight="sqrt", warmup=10), start, backend="numba")
