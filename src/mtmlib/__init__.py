@@ -6,29 +6,22 @@ The names in `__all__` here and in `mtmlib.theory` are the public interface. Eve
 from mtmlib.fit.registry import FUNCTIONS
 from mtmlib.plugins import lazy_exports
 
-_HOMES = FUNCTIONS | {
-    "BlockModel": "mtmlib.models.sbm",
-    "Chain": "mtmlib.samplers",
-    "Gaussian": "mtmlib.models.gaussian",
-    "InputError": "mtmlib.errors",
-    "LBMH": "mtmlib.samplers",
-    "MH": "mtmlib.samplers",
-    "MTM": "mtmlib.samplers",
-    "OrderModel": "mtmlib.models.dag",
-    "SpatialClustering": "mtmlib.models.scm",
-    "VariableSelection": "mtmlib.models.bvs",
-    "estimate_trials": "mtmlib.samplers.trials",
-    "check_model": "mtmlib.theory",
-    "Model": "mtmlib.models.base",
-    "Position": "mtmlib.models.base",
-    "SimpleModel": "mtmlib.models.simple",
-    "load_fit": "mtmlib.fit",
-    "AdaptiveMTM": "mtmlib.samplers",
-    "ImportanceTempering": "mtmlib.samplers",
-    "ParallelTempering": "mtmlib.samplers",
-    "spanning_tree": "mtmlib.models.scm.tree",
+_EXPORTS = {
+    "errors": "InputError",
+    "fit": " ".join([*FUNCTIONS, "load_fit"]),
+    "models.base": "Model Position",
+    "models.bvs": "VariableSelection",
+    "models.dag": "OrderModel",
+    "models.gaussian": "Gaussian",
+    "models.sbm": "BlockModel",
+    "models.scm": "SpatialClustering",
+    "models.scm.tree": "spanning_tree",
+    "models.simple": "SimpleModel",
+    "samplers": "Chain MH MTM LBMH AdaptiveMTM ImportanceTempering ParallelTempering",
+    "samplers.trials": "estimate_trials",
+    "theory": "check_model",
 }
-
+_HOMES = {name: f"mtmlib.{module}" for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = list(_HOMES)
 __getattr__ = lazy_exports(__name__, _HOMES)
 

@@ -27,10 +27,10 @@ def interrupt(monkeypatch, fit, segments):
     """Call `fit` with a Ctrl-C after some segments."""
     run_segment, done = runner.Runner._run_segment, iter(range(segments))
 
-    def until_stopped(self, pool):
+    def until_stopped(self):
         if next(done, None) is None:
             raise KeyboardInterrupt
-        run_segment(self, pool)
+        run_segment(self)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(runner.Runner, "_run_segment", until_stopped)

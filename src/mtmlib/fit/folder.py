@@ -142,11 +142,11 @@ class Folder:
         """The files of a result that is being replaced, which would pass for part of the new one."""
         try:
             summary = json.loads((self.path / SUMMARY).read_text(encoding="utf-8"))
-            known = outputs_of(summary["model"]).tables if summary["model"] in MODELS else ()
+            known = {model: outputs_of(model).tables for model in MODELS}[summary["model"]]
             tables = [f"{table}.csv" for table in known if table in summary["tables"]]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return []
-        return [SUMMARY, DRAWS, REPORT, *tables] if known else []
+        return [SUMMARY, DRAWS, REPORT, *tables]
 
 
 def _shown(value: Any) -> str:

@@ -1,7 +1,7 @@
 """A fit from end to end: read, sample, check, estimate and write."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
@@ -10,13 +10,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from mtmlib.fit.archives import FORMAT_VERSION
-from mtmlib.fit.diagnostics import Check, not_converged_warning
+from mtmlib.fit.diagnostics import not_converged_warning
 from mtmlib.fit.folder import Folder
 from mtmlib.fit.messages import Messages
 from mtmlib.fit.options import Options
 from mtmlib.fit.problem import Estimates, FitProblem
 from mtmlib.fit.result import Fit
-from mtmlib.fit.runner import Checkpoint, Runner
+from mtmlib.fit.runner import Runner
 
 _CHECKPOINT_SECONDS = 5
 
@@ -35,85 +35,75 @@ def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], g
         problem = pose()
         request = {"version": version("mtm-study"), "model": model, "data": problem.digest}
         request |= problem.settings | options.that_affect_the_result()
-        earlier = folder.earlier(request) if folder else None
-        if isinstance(earlier, Fit):
-            fit = earlier
-        else:
+        fit = folder.earlier(request) if folder else None
+        if not isinstance(fit, Fit):
             show("Finding starts")
-            files = [Path(one).name for one in inputs if isinstance(one, str | Path)]
-            fit = _Fitting(Runner(problem, options, earlier), request, files, folder, messages, show).finish()
+            runner = Runner(problem, options, fit)
+            with _checkpoints(runner, request, folder, messages) as save:
+                show("Sampling (a first run compiles)")
+                for now in runner.segments():
+                    show(f"Sampling to {now.end:,} iterations", now.iteration, now.end)
+                    save(_CHECKPOINT_SECONDS)
+                save(0)
+                show("Summarising")
+                found = problem.estimates(runner.checkpoint.draws)
+                summary = _summary(runner, found, request, inputs, messages)
+                fit = Fit(found.tables, summary, found.draws, found.labels)
+                if folder:
+                    from mtmlib.fit.report import render  # Matplotlib is slow to import.
+
+                    folder.write_result(fit, render(fit.summary, problem, found, runner.traces))
     if not fit.converged:
         messages.alarm(fit.summary["warnings"][0])
     return fit
 
 
-class _Fitting:
-    """The part of a fit that can be interrupted and resumed."""
+@contextmanager
+def _checkpoints(
+    runner: Runner, request: dict[str, Any], folder: Folder | None, messages: Messages
+) -> Iterator[Callable[[float], None]]:
+    """Save the run at the start and on Ctrl-C. Yield a function that saves it if the last save is so old."""
+    saved = monotonic()
 
-    def __init__(
-        self,
-        runner: Runner,
-        request: dict[str, Any],
-        files: list[str],
-        folder: Folder | None,
-        messages: Messages,
-        show: Callable[..., None],
-    ) -> None:
-        self._runner, self._request, self._folder = runner, request, folder
-        self._files, self._messages, self._show = files, messages, show
+    def save(seconds: float) -> None:
+        nonlocal saved
+        if folder and monotonic() - saved >= seconds:
+            folder.write_checkpoint(request, runner.checkpoint)
+            saved = monotonic()
 
-    def finish(self) -> Fit:
-        problem = self._runner.problem
-        try:
-            self._save()
-            self._show("Sampling (a first run compiles)")
-            checks = self._runner.finish(self._after_segment)
-            self._save()
-            self._show("Summarising")
-            estimates = problem.estimates(self._runner.checkpoint.draws)
-            fit = Fit(estimates.tables, self._summary(estimates, checks), estimates.draws, estimates.labels)
-            if self._folder:
-                from mtmlib.fit.report import render  # Matplotlib is slow to import
+    try:
+        save(0)
+        yield save
+    except KeyboardInterrupt:
+        if folder:
+            save(0)
+            messages.alarm(
+                f"Interrupted after iteration {runner.checkpoint.iteration:,}. To go on, repeat the command "
+                f"with --resume. The run is saved in {folder.path}."
+            )
+        raise
 
-                self._folder.write_result(fit, render(fit.summary, problem, estimates, self._runner.traces))
-            return fit
-        except KeyboardInterrupt:
-            if self._folder:
-                self._save()
-                self._messages.alarm(
-                    f"Interrupted after iteration {self._runner.checkpoint.iteration:,}. To go on, repeat "
-                    f"the command with --resume. The run is saved in {self._folder.path}."
-                )
-            raise
 
-    def _after_segment(self, now: Checkpoint) -> None:
-        self._show(f"Sampling to {now.end:,} iterations", now.iteration, now.end)
-        if monotonic() - self._saved > _CHECKPOINT_SECONDS:
-            self._save()
-
-    def _save(self) -> None:
-        if self._folder:
-            self._folder.write_checkpoint(self._request, self._runner.checkpoint)
-        self._saved = monotonic()
-
-    def _summary(self, estimates: Estimates, checks: list[Check]) -> dict[str, Any]:
-        problem, run = self._runner.problem, self._runner.description()
-        converged = all(check.passes() for check in checks)
-        warnings = [] if converged else [not_converged_warning(checks, run["iterations"], problem.advice)]
-        return {
-            "format_version": FORMAT_VERSION,
-            "model": self._request["model"],
-            "files": self._files,
-            "findings": estimates.findings,
-            "converged": converged,
-            "max_rhat": max(check.rhat for check in checks),
-            "min_ess": min(check.ess for check in checks),
-            "warnings": warnings + self._messages.warnings,
-            "notes": self._messages.notes,
-            "sizes": problem.sizes,
-            "settings": problem.settings,
-            "run": run,
-            "checks": [check._asdict() for check in checks],
-            "tables": list(estimates.tables),
-            "request": self._request,
-        }
+def _summary(
+    runner: Runner, estimates: Estimates, request: dict[str, Any], inputs: Sequence[Any], messages: Messages
+) -> dict[str, Any]:
+    problem, run, checks = runner.problem, runner.description(), runner.checks
+    converged = all(check.passes() for check in checks)
+    warnings = [] if converged else [not_converged_warning(checks, run["iterations"], problem.advice)]
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": request["model"],
+        "files": [Path(one).name for one in inputs if isinstance(one, str | Path)],
+        "findings": estimates.findings,
+        "converged": converged,
+        "max_rhat": max(check.rhat for check in checks),
+        "min_ess": min(check.ess for check in checks),
+        "warnings": warnings + messages.warnings,
+        "notes": messages.notes,
+        "sizes": problem.sizes,
+        "settings": problem.settings,
+        "run": run,
+        "checks": [check._asdict() for check in checks],
+        "tables": list(estimates.tables),
+        "request": request,
+    }

@@ -1,7 +1,7 @@
 """What a model must add to be fitted to a user's data."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,7 @@ from mtmlib.backends.arrays import Floats
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.work import Costs
 from mtmlib.models.base import Model, State
-from mtmlib.samplers.registry import default_for
 from mtmlib.samplers.trials import estimate_trials
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 _MOST_STEPS = 20
 
@@ -74,7 +69,7 @@ class FitProblem(ABC):
         """Return the costs near a state, with or without the proposal that swaps."""
 
     def default_sampler(self) -> str:
-        return default_for(self.model)
+        return "mtm"
 
     def trials(self, start: State, weight: str) -> int:
         return estimate_trials(self.model, start, weight=weight).n_hat
@@ -87,8 +82,8 @@ class FitProblem(ABC):
     def estimates(self, draws: Draws) -> Estimates: ...
 
     @abstractmethod
-    def figure(self, estimates: Estimates) -> tuple["Figure", str]:
-        """Return the picture of the result, and its caption."""
+    def figure(self, estimates: Estimates) -> tuple[Any, str]:
+        """Return a Matplotlib figure of the result, and its caption."""
 
 
 def affordable_draws(cost: float, budget: float, most: int) -> int:

@@ -70,10 +70,8 @@ class Fit:
         except ImportError:
             raise InputError("to_arviz needs ArviZ: pip install 'arviz-stats[xarray]'.") from None
         draws, outputs = self._draws, outputs_of(self.summary["model"])
-        picks, (name, axis) = (
-            (np.arange(len(draws.states))[:, None], _resampled(draws.log_weights)),
-            outputs.variable,
-        )
+        name, axis = outputs.variable
+        picks = np.arange(len(draws.states))[:, None], _resampled(draws.log_weights)
         posterior = {name: outputs.values(draws.unpack(draws.states[picks]))}
         groups = {"posterior": posterior, "sample_stats": {"lp": draws.log_posterior[picks]}}
         return from_dict(groups, coords={axis: self._labels}, dims={name: [axis]})

@@ -1,13 +1,12 @@
 """Run a fit's chains side by side, in rounds that double until the chains agree.
 
 A round keeps draws from the second half of the iterations so far. It is cut into segments, and each segment
-builds its chains anew from what a checkpoint holds. Legs follow from counts alone, so a result depends
+builds its chains anew from what a checkpoint holds. Segments follow from counts alone, so a result depends
 neither on the cores, nor on the clock, nor on where the run was interrupted.
 """
 
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from mtmlib.backends.arrays import Floats, gpu
 from mtmlib.backends.choice import resolve
 from mtmlib.backends.streams import generator, stream
 from mtmlib.errors import InputError
-from mtmlib.fit.diagnostics import Check, check
+from mtmlib.fit.diagnostics import check
 from mtmlib.fit.draws import Draws, pack
 from mtmlib.fit.options import Options
 from mtmlib.fit.problem import FitProblem
@@ -126,51 +125,43 @@ class Runner:
         replicas = getattr(self.sampler, "replicas", 1)
         return self._costs(state).work(self.backend, replicas, iterations, evaluations, accepted)
 
-    def finish(self, after_segment: Callable[[Checkpoint], None]) -> list[Check]:
-        """Run to the end, and return the last round's checks. `checkpoint` is valid at every moment."""
-        with threads(self.problem.most_threads if self.backend == "numba" else 1) as pool:
-            try:
-                while True:
-                    while self.checkpoint.iteration < self.checkpoint.end:
-                        self._run_segment(pool)
-                        after_segment(self.checkpoint)
-                    now = self.checkpoint
-                    checks = self._checks(now.draws)
-                    if self.options.iterations or should_stop(checks, self.problem.wanted_ess, now.work):
-                        return checks
-                    draws = Draws.empty(self.options.seed, 2 * now.end, self.problem.draws, now.states)
-                    self.checkpoint = replace(now, end=2 * now.end, draws=draws)
-            finally:
-                self._stop.set()
+    def segments(self) -> Iterator[Checkpoint]:
+        """Run to the end, and yield after each segment. `checkpoint` is valid at every moment."""
+        while True:
+            while (now := self.checkpoint).iteration < now.end:
+                self._run_segment()
+                yield self.checkpoint
+            self._check(now.draws)
+            if self.options.iterations or should_stop(self.checks, self.problem.wanted_ess, now.work):
+                return
+            draws = Draws.empty(self.options.seed, 2 * now.end, self.problem.draws, now.states)
+            self.checkpoint = replace(now, end=2 * now.end, draws=draws)
 
-    def _checks(self, draws: Draws) -> list[Check]:
+    def _check(self, draws: Draws) -> None:
         monitors = {"the log posterior": draws.log_posterior, **self.problem.monitors(draws)}
         self.traces = dict(islice(monitors.items(), 2))
-        return [check(name, values, draws.log_weights) for name, values in monitors.items()]
+        self.checks = [check(name, values, draws.log_weights) for name, values in monitors.items()]
 
-    def _run_segment(self, pool: ThreadPoolExecutor) -> None:
+    def _run_segment(self) -> None:
         now = self.checkpoint
         length = min(now.segment, now.end - now.iteration)
-        segments = list(pool.map(lambda chain: self._advance(now, chain, length), range(self.options.chains)))
-        work = sum(
-            self._work(segment.state, length, segment.evaluations, segment.accepted) for segment in segments
-        ) / len(segments)
+        with threads(self.problem.most_threads if self.backend == "numba" else 1, self._stop) as pool:
+            runs = list(pool.map(lambda chain: self._advance(now, chain, length), range(self.options.chains)))
+        work = sum(self._work(run.state, length, run.evaluations, run.accepted) for run in runs) / len(runs)
         # Rebuilding a chain costs about as much as a few dozen moves.
-        affordable = max(_SEGMENT_WORK, 32 * self._costs(segments[0].state).move) * length / work
+        affordable = max(_SEGMENT_WORK, 32 * self._costs(runs[0].state).move) * length / work
         self.checkpoint = replace(
             now,
             iteration=now.iteration + length,
             segment=max(1, min(4 * now.segment, int(affordable))),
             work=now.work + work,
-            accepted=now.accepted + sum(segment.accepted for segment in segments),
-            states=[segment.state for segment in segments],
-            memories=[segment.memory for segment in segments],
+            accepted=now.accepted + sum(run.accepted for run in runs),
+            states=[run.state for run in runs],
+            memories=[run.memory for run in runs],
         )
 
     def _advance(self, now: Checkpoint, index: int, length: int) -> _Segment:
         """Run one chain's segment, and fill in its draws."""
-        if self._stop.is_set():
-            raise InterruptedError
         chain = Chain(
             self.model,
             self.sampler,

@@ -4,14 +4,19 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from threading import Event
 
 
 @contextmanager
-def threads(most: int) -> Iterator[ThreadPoolExecutor]:
-    """Yield a pool that, after an error or Ctrl-C, starts none of the work that is waiting."""
+def threads(most: int, stop: Event | None = None) -> Iterator[ThreadPoolExecutor]:
+    """Yield a pool that, after an error or Ctrl-C, starts no more work, and sets `stop` for the running."""
     pool = ThreadPoolExecutor(min(most, _cores()))
     try:
         yield pool
+    except BaseException:
+        if stop:
+            stop.set()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -127,8 +127,6 @@ class Model(ABC):
     moves: int
     """How many moves a state has; 0 if they form a continuum."""
     uniforms_per_move = 1
-    has_swaps = False
-    """Whether `with_swaps` gives a model."""
 
     @abstractmethod
     def log_posterior(self, state: State) -> float:

@@ -75,8 +75,3 @@ def build(
     given = {"trials": trials, "weight": "sqrt" if weight is None else weight, "warmup": warmup}
     sampler = getattr(import_module(f"mtmlib.samplers.{entry.module}"), entry.class_name)
     return model, sampler(**{setting: given[setting] for setting in entry.settings})
-
-
-def default_for(model: "Model") -> str:
-    """Return the name of the sampler to use when the user names none."""
-    return "mh" + SWAPS if model.has_swaps else "mtm"

@@ -1,7 +1,7 @@
 """A graph fit: its model, and what the chains must agree on."""
 
 import logging
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from mtmlib.io.labels import examples
 from mtmlib.io.tables import selection
 from mtmlib.models.base import State
 from mtmlib.models.dag import OrderModel
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +79,7 @@ class DagProblem(FitProblem):
     def estimates(self, draws: Draws) -> Estimates:
         return estimate(self.model, self._names, draws)
 
-    def figure(self, estimates: Estimates) -> tuple["Figure", str]:
+    def figure(self, estimates: Estimates) -> tuple[Any, str]:
         from mtmlib.fit.dag.figure import graph_figure
 
         places = np.argsort(estimates.draws.states).mean(axis=(0, 1))

@@ -1,6 +1,6 @@
 """A network fit: its model, and what the chains must agree on."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +14,11 @@ from mtmlib.fit.network.estimates import estimate
 from mtmlib.fit.network.starts import search, spectral_embedding
 from mtmlib.fit.problem import Estimates, FitProblem, affordable_draws
 from mtmlib.fit.work import Costs
-from mtmlib.io.networks.reading import (
-    Network,
-)
+from mtmlib.io.networks.reading import Network
 from mtmlib.models.base import State
 from mtmlib.models.sbm import BlockModel
 from mtmlib.samplers.trials import from_log_ratios
 from mtmlib.samplers.weights import find_weight
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 MOST_NODES = 500_000
 MOST_MEMBERSHIPS = 20_000_000
@@ -86,7 +80,7 @@ class NetworkProblem(FitProblem):
     def estimates(self, draws: Draws) -> Estimates:
         return estimate(self.model, self._nodes, draws)
 
-    def figure(self, estimates: Estimates) -> tuple["Figure", str]:
+    def figure(self, estimates: Estimates) -> tuple[Any, str]:
         from mtmlib.fit.network.figure import network_figure
 
         return network_figure(estimates.tables["clusters"], self.model.edges)

@@ -1,7 +1,7 @@
 """A user's regression: its model, starts and checks, and its tables in the user's names and units."""
 
 import logging
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,6 @@ from mtmlib.io.labels import examples, list_columns
 from mtmlib.io.tables.selection import standardise
 from mtmlib.models.base import State
 from mtmlib.models.bvs import VariableSelection
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +91,9 @@ class RegressionProblem(FitProblem):
                 f"{len(copies)} column(s) are copies of another, up to units, as {copy!r} is of "
                 f"{original!r}. Copies share their probability and effect equally."
             )
+
+    def default_sampler(self) -> str:
+        return "mh+swaps"
 
     def costs(self, state: State, swaps: bool) -> Costs:
         p, size = self.model.p, int(state.sum()) + 1
@@ -192,7 +192,7 @@ class RegressionProblem(FitProblem):
         records = [constant | {"coefficient": float(intercept)}]
         return pd.DataFrame(records + [row for part in parts for row in part.to_dict("records")])[fields]
 
-    def figure(self, estimates: Estimates) -> tuple["Figure", str]:
+    def figure(self, estimates: Estimates) -> tuple[Any, str]:
         from mtmlib.fit.regression.figure import inclusion_figure
 
         return inclusion_figure(estimates.tables)

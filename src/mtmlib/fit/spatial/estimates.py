@@ -44,10 +44,7 @@ def estimate(
         "regions": pd.DataFrame(regions),
     }
     low, high = np.quantile(
-        draws.count_bits().ravel() + 1,
-        [0.025, 0.975],
-        weights=draws.weights.ravel(),
-        method="inverted_cdf",
+        draws.count_bits().ravel() + 1, [0.025, 0.975], weights=draws.weights.ravel(), method="inverted_cdf"
     )
     findings = (
         f"The best partition of the {model.p:,} locations has {counted(len(sizes), 'cluster')}. "

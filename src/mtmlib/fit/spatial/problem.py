@@ -1,6 +1,6 @@
 """A spatial fit: its model, and what the chains must agree on."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from mtmlib.io.tables import selection
 from mtmlib.models.base import State
 from mtmlib.models.scm import SpatialClustering
 from mtmlib.models.scm.tree import spanning_tree
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class SpatialProblem(FitProblem):
@@ -51,7 +48,7 @@ class SpatialProblem(FitProblem):
     def estimates(self, draws: Draws) -> Estimates:
         return estimate(self.model, self._data.rows, *self._scale, draws)
 
-    def figure(self, estimates: Estimates) -> tuple["Figure", str]:
+    def figure(self, estimates: Estimates) -> tuple[Any, str]:
         from mtmlib.fit.spatial.figure import map_figure
 
         clusters, name = estimates.tables["clusters"], self.settings["response"]

@@ -44,7 +44,6 @@ class VariableSelection(RegressionPosterior):
     True
     """
 
-    has_swaps = True
     _with_swaps: "VariableSelection | None" = None
 
     def at(self, state: State, arrays: Arrays = HOST) -> Submodel:
