@@ -8,7 +8,7 @@ from filelock import FileLock
 
 from mtmlib import InputError, fit_regression, load_fit
 from mtmlib.fit import report, runner, stopping, threads
-from mtmlib.fit.diagnostics import check
+from mtmlib.fit.diagnostics import Check, check
 from mtmlib.fit.draws import Draws
 
 SHORT = {"iterations": 400, "chains": 2}
@@ -132,7 +132,7 @@ def test_a_resumed_run_equals_an_unbroken_one(table, tmp_path, monkeypatch, samp
 
 def test_a_run_of_no_set_length_doubles_and_resumes(table, tmp_path, monkeypatch):
     monkeypatch.setattr("mtmlib.fit.regression.problem.affordable_draws", lambda *limits: 100)
-    monkeypatch.setattr(runner.Check, "passes", lambda *limits: False)
+    monkeypatch.setattr(Check, "passes", lambda *limits: False)
     monkeypatch.setattr(runner, "BUDGET", 5e6)
     monkeypatch.setattr(stopping, "BUDGET", 5e6)
     whole = fit_regression(table, "y")
