@@ -29,8 +29,14 @@ def singular(design, rng):
 
 def borderline(design, rng):
     """Columns 0 to 2 are collinear by their inflation factors, though 2 has a residual above the bound."""
-    design[:, 1] = design[:, 0] + 0.02 * rng.normal(size=len(design))
-    design[:, 2] = (design[:, 1] - design[:, 0]) / 0.02 + 0.01 * rng.normal(size=len(design))
+    design[:, 1] = design[:, 0] + 1e-3 * rng.normal(size=len(design))
+    design[:, 2] = (design[:, 1] - design[:, 0]) / 1e-3 + 5e-4 * rng.normal(size=len(design))
+
+
+def spectra(design, rng):
+    """Each column is a smooth curve's value at one wavelength, so inflation factors reach about 10⁸."""
+    waves = np.cos(np.outer(np.arange(6), np.linspace(0, 1, design.shape[1])))
+    design[:] = rng.normal(size=(len(design), 6)) @ waves + 1e-4 * design
 
 
 def network(nodes, blocks, *, seed=0, within=0.7, between=0.2, **options):
@@ -81,10 +87,12 @@ LARGER = {
     "dag_long_any_swap": lambda: equations(100, 7, c0=0.5, swaps="any"),
 }
 
+NEAR_SINGULAR = {"bvs_spectra": lambda: regression(50, 12, g=2, kappa=0.0, max_size=8, edit=spectra)}
+
 CONTINUOUS = {"gaussian": lambda: (Gaussian(3, step=0.8), np.full(3, 2.0))}
 
 
 @cache
 def example(name):
     """Return a model and a start."""
-    return (ENUMERABLE | LARGER | CONTINUOUS)[name]()
+    return (ENUMERABLE | LARGER | NEAR_SINGULAR | CONTINUOUS)[name]()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from small_models import ENUMERABLE, LARGER, example
+from small_models import ENUMERABLE, LARGER, NEAR_SINGULAR, example
 
 from mtmlib.backends.jit.cache import compiled
 from mtmlib.models import kernel as operations
@@ -104,14 +104,15 @@ def assert_walk_agrees(model, start, seed, tolerance=1e-6):
     walker.assert_agrees(rng, tolerance)
 
 
-@pytest.mark.parametrize("name", ENUMERABLE | LARGER)
+@pytest.mark.parametrize("name", ENUMERABLE | LARGER | NEAR_SINGULAR)
 @seeded
 @given(seed=seeds)
 def test_walks(name, seed):
     model, start = example(name)
     model.prepare()
-    # This walk fills its 40 rows with columns. At inflation factors of 10⁶, rank-one updates lose 12 digits.
-    assert_walk_agrees(model, start, seed, 1e-2 if name == "bvs_wide" else 1e-6)
+    # Inner products have 15 digits, and these walks reach inflation factors that take up to 11 of them.
+    is_near_singular = name in ("bvs_wide", "bvs_borderline", "bvs_spectra")
+    assert_walk_agrees(model, start, seed, 1e-3 if is_near_singular else 1e-6)
 
 
 @pytest.mark.parametrize("name", ["bvs_strong", "bvs_full", "bvs_singular"])

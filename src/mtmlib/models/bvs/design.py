@@ -11,10 +11,12 @@ from mtmlib.backends.arrays import HOST, Array, Arrays
 from mtmlib.errors import InputError
 from mtmlib.models.base import finite
 
-MAX_INFLATION = 1e6
+MAX_INFLATION = 1e11
 """A model is collinear, and has posterior zero, if a variance inflation factor in it exceeds this.
 
-Unlike a bound on the residual of the column that came last, this does not depend on the order of entry.
+Inner products are known to about 10⁻¹⁵, so here the part of a column that the others leave unexplained has
+four digits left. Unlike a bound on the residual of the column that came last, this limit does not depend on
+the order of entry.
 """
 GRAM_BYTES = 2**30
 """The whole Gram matrix is kept if it fits in this. Otherwise its rows are computed as they are needed."""
@@ -25,6 +27,8 @@ class Factor(NamedTuple):
     """The least-squares fit of one model."""
 
     members: NDArray[np.int64]
+    whitener: NDArray[np.float64]
+    """The inverse of the Cholesky factor of X_γ'X_γ. It turns the members into orthonormal vectors."""
     inverse: NDArray[np.float64]
     """(X_γ'X_γ)⁻¹. Its diagonal holds the variance inflation factors, as columns have unit length."""
     coefficients: NDArray[np.float64]
@@ -86,17 +90,19 @@ class Design:
             self._device_grams[arrays] = arrays.upload(self.gram)
         return arrays.xp.take(self._device_grams[arrays], arrays.upload(members), axis=0)
 
+    def products(self, first: NDArray[np.int64], second: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Return the inner products of some columns with others."""
+        if self.gram is None:
+            return self.columns[first] @ self.columns[second].T
+        return self.gram[first[:, None], second]
+
     def factor(self, members: NDArray[np.int64]) -> Factor:
         """Fit a model that is not collinear."""
-        if self.gram is not None:
-            inverse = np.linalg.inv(self.gram[members[:, None], members])
-        else:
-            inverse = np.linalg.inv(self.columns[members] @ self.columns[members].T)
-        inverse = (inverse + inverse.T) / 2
-        coefficients = inverse @ self.correlations[members]
+        whitener = np.linalg.inv(np.linalg.cholesky(self.products(members, members)))
+        coefficients = (whitener @ self.correlations[members]) @ whitener
         # From the residual itself: 1 - β'X'y would lose all its digits when the fit is nearly perfect.
         residual = self.response - coefficients @ self.columns[members]
-        return Factor(members, inverse, coefficients, float(residual @ residual))
+        return Factor(members, whitener, whitener.T @ whitener, coefficients, float(residual @ residual))
 
 
 def _row_of(columns: NDArray[np.float64]) -> Any:

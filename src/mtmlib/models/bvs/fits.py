@@ -1,16 +1,19 @@
 """Least-squares fits, compiled: add a column or drop a member in O(|γ|²).
 
 An update writes a second fit and leaves the first as it was, so a rejected proposal is undone for free.
+Updates lose digits when columns are nearly collinear, so such models are fitted from scratch.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.backends.jit import elementary, inline, kernel, record, summing
+from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.models.base import State
 from mtmlib.models.bvs.design import MAX_INFLATION, Factor
 from mtmlib.models.bvs.posterior import RegressionPosterior, score_ratio
+from mtmlib.models.bvs.sweep import InnerProducts, inner_products, invert, rss_of
 
 _FIT = np.dtype(
     [("size", "i8"), ("rss", "f8"), ("max_inflation", "f8"), ("drift", "f8"), ("fingerprint", "u8")],
@@ -18,11 +21,13 @@ _FIT = np.dtype(
 )
 SCRATCH = 2
 """Fits 0 and 1 take turns as the current one and the proposal. This one holds half of a swap."""
+UPDATE_LIMIT = 1e5
+"""The largest variance inflation factor at which a fit is updated, or a move is scored from it."""
 _LEAST_DRIFT = 1e3
-MAX_DRIFT = 2e6
+_MOST_DRIFT = 2e6
 """An update's rounding error grows with the largest inflation factor, so a fit's `drift` sums those factors.
 
-Once the sum passes this limit, the fit is factorised afresh.
+Once the sum passes this limit, the fit is made from scratch.
 """
 
 
@@ -39,6 +44,11 @@ class Fits(NamedTuple):
     loadings: Any
     """The coefficients of that regression."""
     keys: Any
+    columns: InnerProducts
+    chosen: Any
+    """The members of a model that is about to be fitted from scratch."""
+    matrix: Any
+    """Room for that fit."""
 
 
 def build(model: RegressionPosterior, factor: Factor) -> tuple[Fits, Any]:
@@ -52,6 +62,9 @@ def build(model: RegressionPosterior, factor: Factor) -> tuple[Fits, Any]:
         products=np.empty(room),
         loadings=np.empty(room),
         keys=model.keys,
+        columns=inner_products(model.design),
+        chosen=np.zeros(room + 1, np.int64),
+        matrix=np.empty((room + 2, room + 2)),
     )
     inflation = factor.inverse.diagonal().max(initial=1)
     fits.scalars[0] = size, factor.rss, inflation, 0, model.keys[factor.members].sum()
@@ -65,14 +78,6 @@ def state_of(fits: Fits, fit: int) -> State:
     state = np.zeros(len(fits.keys), dtype=bool)
     state[fits.members[fit, : fits.scalars["size"][fit]]] = True
     return state
-
-
-@summing
-def dot(left: Any, right: Any) -> float:
-    total = 0.0
-    for i in range(left.size):
-        total += left[i] * right[i]
-    return total
 
 
 log_fit_ratio = inline(score_ratio(elementary.log, max))
@@ -116,23 +121,23 @@ def regress(fits: Fits, fit: int) -> None:
 
 @inline
 def is_clear(norm: float, max_inflation: float) -> bool:
-    """Whether a column of this residual norm surely leaves the model free of collinearity.
+    """Whether a column of this residual norm surely leaves every inflation factor within UPDATE_LIMIT.
 
     Adding it multiplies no inflation factor by more than 1/norm (Cauchy-Schwarz), so nearly all outsiders do.
     """
-    return norm * MAX_INFLATION >= max_inflation
+    return norm * UPDATE_LIMIT >= max_inflation
 
 
 @kernel
-def inflates_a_member(fits: Fits, fit: int, norm: float, dropped: int) -> bool:
-    """Whether adding the regressed column makes a member collinear, once slot `dropped`, or -1, has gone."""
+def _inflates_a_member(fits: Fits, fit: int, norm: float, dropped: int) -> bool:
+    """Whether the regressed column takes a member past UPDATE_LIMIT, once slot `dropped`, or -1, has gone."""
     loadings, inverse = fits.loadings, fits.inverse[fit]
     for i in range(fits.scalars[fit].size):
         inflation, loading = inverse[i, i], loadings[i]
         if dropped >= 0:
             share = inverse[i, dropped] / inverse[dropped, dropped]
             inflation, loading = inflation - share * inverse[i, dropped], loading - share * loadings[dropped]
-        if inflation + loading * loading / norm > MAX_INFLATION:
+        if inflation + loading * loading / norm > UPDATE_LIMIT:
             return True
     return False
 
@@ -171,7 +176,7 @@ def _finish(fits: Fits, old: int, new: int, column: int, sign: int, rss: float) 
 @kernel
 def add(fits: Fits, old: int, new: int, column: int, norm: float, correlation: float) -> int:
     """Fit `new` becomes fit `old` with the regressed column, by the Schur complement. Return its slot."""
-    size, pivot = fits.scalars[old].size, 1.0 / norm
+    size, pivot = fits.scalars[old].size, 1.0 / max(norm, 1e-20)
     loadings, coefficient = fits.loadings[:size], correlation * pivot
     slot = rank(fits.members[old, :size], column)
     for i in range(size):
@@ -205,20 +210,90 @@ def drop(fits: Fits, old: int, new: int, slot: int) -> None:
 
 
 @inline
-def begin_afresh(fits: Fits, fit: int) -> int:
-    """Make an empty fit, from which to rebuild `fit` a member at a time so that rounding cannot pile up."""
-    empty = fit if fits.scalars[fit].size == 0 else SCRATCH
-    scalars = fits.scalars[empty]
-    scalars.size, scalars.rss, scalars.max_inflation, scalars.fingerprint = 0, 1.0, 1.0, 0
-    return empty
+def can_update(fits: Fits, fit: int) -> bool:
+    """Whether a fit is well enough conditioned to be updated."""
+    return fits.scalars[fit].max_inflation <= UPDATE_LIMIT
 
 
 @inline
-def next_afresh(fits: Fits, fit: int, old: int) -> int:
-    """Where the next member's fit goes: the two others take turns, and the last lands in `fit` itself."""
-    if fits.scalars[old].size == fits.scalars[fit].size - 1:
-        return fit
-    return 1 - fit if old == SCRATCH else SCRATCH
+def is_accurate(fits: Fits, fit: int) -> bool:
+    """Whether a fit that an update has made can be kept."""
+    return can_update(fits, fit) and fits.scalars[fit].drift <= _MOST_DRIFT
+
+
+@kernel
+def choose(fits: Fits, fit: int, leaving: int, entering: int) -> int:
+    """Fill `chosen` with a fit's members, less one column and with another, or -1. Return their number."""
+    count = 0
+    for member in fits.members[fit, : fits.scalars[fit].size]:
+        if 0 <= entering < member:
+            fits.chosen[count], count, entering = entering, count + 1, -1
+        fits.chosen[count] = member
+        count += member != leaving
+    fits.chosen[count] = entering
+    return count + (entering >= 0)
+
+
+@kernel
+def fit_chosen(fits: Fits, fit: int, size: int) -> None:
+    """Make the fit of the chosen columns from scratch."""
+    scalars, matrix = fits.scalars[fit], fits.matrix
+    scalars.max_inflation = invert(fits.columns, fits.chosen[:size], matrix)
+    scalars.size, scalars.rss, scalars.drift, scalars.fingerprint = size, max(matrix[size, size], 0.0), 0.0, 0
+    for i in range(size):
+        fits.members[fit, i], fits.coefficients[fit, i] = fits.chosen[i], matrix[i, size]
+        scalars.fingerprint += fits.keys[fits.chosen[i]]
+        for j in range(size):
+            fits.inverse[fit, i, j] = -matrix[i, j]
+
+
+@inline
+def refit(fits: Fits, old: int, new: int, leaving: int, entering: int) -> None:
+    """Fit `new` becomes fit `old` less one column and with another, or -1, from scratch."""
+    fit_chosen(fits, new, choose(fits, old, leaving, entering))
+
+
+@kernel
+def log_ratio_of_chosen(fits: Fits, now: Any, size: int) -> float:
+    """Score the chosen columns from scratch, against the current fit."""
+    scalars, rss = fits.scalars[now.fit], rss_of(fits.columns, fits.chosen[:size], fits.matrix)
+    if rss == math.inf:
+        return -math.inf
+    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - (size - scalars.size) * now.penalty
+
+
+@inline
+def log_ratio_of_dropping(fits: Fits, now: Any, slot: int) -> float:
+    rss = rss_without(fits, now.fit, slot)
+    return log_fit_ratio(now.exponent, now.floor, fits.scalars[now.fit].rss, rss) + now.penalty
+
+
+@kernel
+def _log_ratio_near_collinearity(fits: Fits, now: Any, column: int, slot: int) -> float:
+    for i in range(fits.scalars[now.fit].size):
+        if i != slot and (1.0 - fits.products[i] ** 2) * MAX_INFLATION < 1.0:
+            return -math.inf  # The column is a copy of a member, as many genotypes are.
+    leaving = fits.members[now.fit, slot] if slot >= 0 else -1
+    return log_ratio_of_chosen(fits, now, choose(fits, now.fit, leaving, column))
+
+
+@inline
+def log_ratio_of_adding(
+    fits: Fits, now: Any, column: int, slot: int, norm: float, correlation: float
+) -> float:
+    """Score adding a column in place of the member in `slot`, or -1 for none. `products` must be its own.
+
+    `norm` and `correlation` are those of the column's residual on the members that stay.
+    """
+    scalars = fits.scalars[now.fit]
+    if not (can_update(fits, now.fit) and is_clear(norm, scalars.max_inflation)):
+        is_stable = can_update(fits, now.fit) and is_clear(norm, 1.0)
+        if is_stable:
+            regress(fits, now.fit)
+        if not is_stable or _inflates_a_member(fits, now.fit, norm, slot):
+            return _log_ratio_near_collinearity(fits, now, column, slot)
+    rss = (rss_without(fits, now.fit, slot) if slot >= 0 else scalars.rss) - correlation * correlation / norm
+    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - (0.0 if slot >= 0 else now.penalty)
 
 
 # The operations that both kernels share. Each has `moves`, `now` and `fits`.

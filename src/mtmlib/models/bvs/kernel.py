@@ -11,9 +11,9 @@ from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import residuals as updates
-from mtmlib.models.bvs.design import MAX_INFLATION
-from mtmlib.models.bvs.fits import SCRATCH, Fits, is_clear, log_fit_ratio, slot_of
+from mtmlib.models.bvs.fits import SCRATCH, Fits, is_clear, slot_of
 from mtmlib.models.bvs.moves import Selection
+from mtmlib.models.bvs.sweep import dot
 
 _LOG_HALF = math.log(0.5)
 _BLOCK = 64
@@ -56,23 +56,17 @@ def _log_ratio_in_general(model: RegressionKernel, move: int) -> float:
     """Score any move. A swap costs O(|γ|): the column gets back its part along the member that goes."""
     now, fit, fits, residuals = model.now, model.now.fit, model.fits, model.residuals
     dropped, column = divmod(move, model.moves)
-    scalars, slot = fits.scalars[fit], slot_of(fits, fit, dropped - 1 if dropped else column)
-    rss = fitting.rss_without(fits, fit, slot) if slot >= 0 else scalars.rss
+    slot = slot_of(fits, fit, dropped - 1 if dropped else column)
     if slot >= 0 and not dropped:
-        return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) + now.penalty
+        return fitting.log_ratio_of_dropping(fits, now, slot)
+    if _size(model) == model.swap_size and not dropped:
+        return -math.inf
     norm, correlation = residuals.norms[fit, column], residuals.correlations[fit, column]
     updates.gather(residuals.gram, fits, fit, column)
     if dropped:
-        loading = fitting.dot(fits.products[: scalars.size], fits.inverse[fit, slot])
+        loading = dot(fits.products[: _size(model)], fits.inverse[fit, slot])
         norm, correlation = fitting.residual_without(fits, fit, slot, loading, norm, correlation)
-    if norm * MAX_INFLATION < 1.0:
-        return -math.inf
-    if not is_clear(norm, scalars.max_inflation):
-        fitting.regress(fits, fit)
-        if fitting.inflates_a_member(fits, fit, norm, slot):
-            return -math.inf
-    rss -= correlation * correlation / norm
-    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - (0.0 if dropped else _cost(model))
+    return fitting.log_ratio_of_adding(fits, now, column, slot, norm, correlation)
 
 
 @inline
@@ -164,12 +158,14 @@ def apply(model: RegressionKernel, move: int) -> None:
     wanted += np.uint64(adds) * fits.keys[column] - np.uint64(slot >= 0) * fits.keys[leaving]
     if model.is_filled[new] and fits.scalars[new].fingerprint == wanted:
         return  # The move goes back, or repeats a rejected proposal, so its fit is already there.
-    if fits.scalars[old].drift > fitting.MAX_DRIFT:
-        updates.refactorise(residuals, fits, old)
-    if slot >= 0:
+    is_updated = fitting.can_update(fits, old)
+    if is_updated and slot >= 0:
         updates.drop(residuals, fits, old, SCRATCH if dropped else new, slot)
-    if adds:
+    if is_updated and adds:
         updates.add(residuals, fits, SCRATCH if dropped else old, new, column)
+    if not (is_updated and fitting.is_accurate(fits, new)):
+        fitting.refit(fits, old, new, leaving if slot >= 0 else -1, column if adds else -1)
+        updates.recompute(residuals, fits, new)
     model.is_filled[new] = True
 
 

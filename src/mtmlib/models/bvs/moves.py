@@ -28,10 +28,13 @@ class Submodel(Position):
         self.inverse = arrays.upload(self.factor.inverse)
         self.inflation = arrays.upload(self.factor.inverse.diagonal().copy())
         self.coefficients = arrays.upload(self.factor.coefficients)
+        # Through the whitener, because a product with the inverse would square the rounding error.
+        whitener = arrays.upload(self.factor.whitener)
         rows = design.gram_rows(self.factor.members, arrays)
-        self.loadings = self.inverse @ rows
+        coordinates = whitener @ rows
+        self.loadings = whitener.T @ coordinates
         """The coefficients of each column's regression on the members."""
-        self.residual_norms = arrays.upload(design.norms) - xp.sum(rows * self.loadings, axis=0)
+        self.residual_norms = arrays.upload(design.norms) - xp.sum(coordinates * coordinates, axis=0)
         self.residual_correlations = arrays.upload(design.correlations) - self.coefficients @ rows
         self.included = arrays.upload(state)
         self.slots = arrays.upload(np.maximum(np.cumsum(state) - 1, 0))

@@ -8,6 +8,7 @@ from mtmlib.backends.jit import inline, kernel, record
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.fits import SCRATCH, Fits, slot_of
+from mtmlib.models.bvs.sweep import dot
 
 _ROW_CACHE_BYTES = 2**28
 _TILE = 1024  # columns at a time, so that their running sums stay in the first-level cache
@@ -28,7 +29,7 @@ class Gram(NamedTuple):
 class Residuals(NamedTuple):
     gram: Gram
     norms: Any
-    """A row for each of the three fits, and a last one for the empty model."""
+    """A row for each of the three fits."""
     correlations: Any
     overlaps: Any
 
@@ -36,8 +37,8 @@ class Residuals(NamedTuple):
 def build(design: Design, fits: Fits, norms: Any, correlations: Any) -> Residuals:
     return Residuals(
         gram=_gram(design, fits.members[0, : fits.scalars["size"][0]], len(fits.loadings)),
-        norms=np.stack([norms] * 3 + [design.norms]),
-        correlations=np.stack([correlations] * 3 + [design.correlations]),
+        norms=np.stack([norms * (fits.scalars["max_inflation"][0] <= fitting.UPDATE_LIMIT)] * 3),
+        correlations=np.stack([correlations] * 3),
         overlaps=np.zeros(_TILE),
     )
 
@@ -55,7 +56,9 @@ def _gram(design: Design, members: Any, room: int) -> Gram:
 
 @kernel
 def _fetch_row(gram: Gram, fits: Fits, column: int) -> None:
-    """Compute a row into the cache, in place of the oldest one that no fit is using."""
+    """Compute a row into the cache, if it is not there, in place of the oldest one that no fit is using."""
+    if gram.row_of[column] >= 0:
+        return
     in_use = True
     while in_use:
         oldest = gram.now.oldest
@@ -67,7 +70,7 @@ def _fetch_row(gram: Gram, fits: Fits, column: int) -> None:
         gram.row_of[old] = -1
     gram.row_of[column], gram.column_of[oldest] = oldest, column
     for other in range(gram.row_of.size):
-        gram.rows[oldest, other] = fitting.dot(gram.columns[other], gram.columns[column])
+        gram.rows[oldest, other] = dot(gram.columns[other], gram.columns[column])
 
 
 @inline
@@ -84,7 +87,7 @@ def _term(gram: Gram, members: Any, factors: Any, i: int, first: int) -> tuple[f
     return factors[i] if i < members.size else 0.0, row[first:]
 
 
-@inline
+@kernel
 def _combine_rows(gram: Gram, members: Any, factors: Any, first: int, out: Any) -> None:
     """out = Σ factors[i] · row(members[i]), four rows a pass to spare loads and stores of `out`."""
     for j in range(out.size):
@@ -121,8 +124,7 @@ def _update(residuals: Residuals, fits: Fits, old: int, new: int, larger: int, s
 
 @kernel
 def add(residuals: Residuals, fits: Fits, old: int, new: int, column: int) -> None:
-    if residuals.gram.row_of[column] < 0:
-        _fetch_row(residuals.gram, fits, column)
+    _fetch_row(residuals.gram, fits, column)
     gather(residuals.gram, fits, old, column)
     fitting.regress(fits, old)
     norm, correlation = residuals.norms[old, column], residuals.correlations[old, column]
@@ -136,14 +138,25 @@ def drop(residuals: Residuals, fits: Fits, old: int, new: int, slot: int) -> Non
     _update(residuals, fits, old, new, old, slot)
 
 
-@inline
-def refactorise(residuals: Residuals, fits: Fits, fit: int) -> None:
-    old = fitting.begin_afresh(fits, fit)
-    for j in range(residuals.norms.shape[1]):
-        residuals.norms[old, j] = residuals.norms[-1, j]
-        residuals.correlations[old, j] = residuals.correlations[-1, j]
-    for slot in range(fits.scalars[fit].size):
-        new = fitting.next_afresh(fits, fit, old)
-        add(residuals, fits, old, new, fits.members[fit, slot])
-        old = new
-    fits.scalars[fit].drift = 0.0
+@kernel
+def recompute(residuals: Residuals, fits: Fits, fit: int) -> None:
+    """Work out every column's residual for a fit that was made from scratch, in O(|γ|²p).
+
+    If the fit cannot be updated, the norms are left at zero, so that every addition is scored from scratch.
+    """
+    gram, members, p = residuals.gram, fits.members[fit, : fits.scalars[fit].size], residuals.norms.shape[1]
+    for member in members:
+        _fetch_row(gram, fits, member)
+    is_stable = fitting.can_update(fits, fit)
+    for first in range(0, p, _TILE):
+        overlaps = residuals.overlaps[: p - first]
+        norms, correlations = residuals.norms[fit][first:], residuals.correlations[fit][first:]
+        _combine_rows(gram, members, fits.coefficients[fit], first, overlaps)
+        for j in range(overlaps.size):
+            norms[j] = fits.columns.norms[first + j] * is_stable
+            correlations[j] = fits.columns.correlations[first + j] - overlaps[j]
+        for i in range(members.size * is_stable):
+            _combine_rows(gram, members, fits.inverse[fit, i], first, overlaps)
+            row = gram.rows[gram.row_of[members[i]]][first:]
+            for j in range(overlaps.size):
+                norms[j] -= overlaps[j] * row[j]

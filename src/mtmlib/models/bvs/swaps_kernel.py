@@ -13,18 +13,10 @@ from mtmlib.backends.jit.random import Stream, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
-from mtmlib.models.bvs.design import MAX_INFLATION
-from mtmlib.models.bvs.fits import SCRATCH, Fits, dot, rank, slot_of
+from mtmlib.models.bvs.fits import SCRATCH, Fits, rank, slot_of
 from mtmlib.models.bvs.posterior import RegressionPosterior
 from mtmlib.models.bvs.swaps import ADD, ANY_COLUMN, DROP, SWAP, ProposalTables
-
-
-class InnerProducts(NamedTuple):
-    gram: Any
-    """X'X, or no rows if it is too large."""
-    values: Any
-    norms: Any
-    correlations: Any
+from mtmlib.models.bvs.sweep import dot, product
 
 
 class SwapKernel(NamedTuple):
@@ -32,7 +24,6 @@ class SwapKernel(NamedTuple):
     goal: np.uint64
     now: Any
     max_size: int
-    columns: InnerProducts
     fits: Fits
     tables: ProposalTables
     running: Any
@@ -45,23 +36,17 @@ class SwapKernel(NamedTuple):
 def build(model: RegressionPosterior, tables: ProposalTables, state: State, goal: int) -> SwapKernel:
     design = model.design
     fits, now = fitting.build(model, design.factor(np.flatnonzero(state)))
-    gram = np.empty((0, 0)) if design.gram is None else design.gram
-    columns = InnerProducts(gram, design.columns, design.norms, design.correlations)
     running = np.zeros((2, len(fits.loadings) + 1))
     running[0, 1 : state.sum() + 1] = np.cumsum(tables.drop_weights[state])
-    return SwapKernel(model.p, np.uint64(goal), now, model.max_size, columns, fits, tables, running)
+    return SwapKernel(model.p, np.uint64(goal), now, model.max_size, fits, tables, running)
 
 
 @kernel
-def _regress(columns: InnerProducts, fits: Fits, fit: int, column: int) -> tuple[float, float]:
+def _regress(fits: Fits, fit: int, column: int) -> tuple[float, float]:
     """Regress a column on the members. Return its residual's squared length and product with the response."""
-    members, products = fits.members[fit], fits.products[: fits.scalars[fit].size]
-    if columns.gram.size:
-        for i in range(products.size):  # from the members' rows, which stay in the cache
-            products[i] = columns.gram[np.uint64(members[i]), np.uint64(column)]
-    else:
-        for i in range(products.size):
-            products[i] = dot(columns.values[members[i]], columns.values[column])
+    columns, members, products = fits.columns, fits.members[fit], fits.products[: fits.scalars[fit].size]
+    for i in range(products.size):  # The members' rows of the Gram matrix stay in the processor's cache.
+        products[i] = product(columns, members[i], column)
     fitting.regress(fits, fit)
     return (
         columns.norms[column] - dot(products, fits.loadings),
@@ -74,42 +59,16 @@ def _regress(columns: InnerProducts, fits: Fits, fit: int, column: int) -> tuple
 def log_ratio(model: SwapKernel, move: int) -> float:
     now, fits, fit = model.now, model.fits, model.now.fit
     dropped, column = divmod(move, model.moves)
-    scalars, slot = fits.scalars[fit], slot_of(fits, fit, column)
+    slot = slot_of(fits, fit, column)
     if slot >= 0 and not dropped:
-        rss, cost = fitting.rss_without(fits, fit, slot), -now.penalty
-    elif slot >= 0 or (scalars.size == model.max_size and not dropped):
+        return fitting.log_ratio_of_dropping(fits, now, slot)
+    if slot >= 0 or (fits.scalars[fit].size == model.max_size and not dropped):
         return -math.inf
-    else:
-        norm, correlation = _regress(model.columns, fits, fit, column)
-        rss, cost = scalars.rss, now.penalty
-        if dropped:
-            slot = slot_of(fits, fit, dropped - 1)
-            loading = fits.loadings[slot]
-            norm, correlation = fitting.residual_without(fits, fit, slot, loading, norm, correlation)
-            rss, cost = fitting.rss_without(fits, fit, slot), 0.0
-        if norm * MAX_INFLATION < 1.0 or (
-            not fitting.is_clear(norm, scalars.max_inflation)
-            and fitting.inflates_a_member(fits, fit, norm, slot)
-        ):
-            return -math.inf
-        rss -= correlation * correlation / norm
-    return fitting.log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - cost
-
-
-@inline
-def _add(model: SwapKernel, old: int, new: int, column: int) -> None:
-    norm, correlation = _regress(model.columns, model.fits, old, column)
-    fitting.add(model.fits, old, new, column, norm, correlation)
-
-
-@inline
-def _refactorise(model: SwapKernel, fit: int) -> None:
-    old = fitting.begin_afresh(model.fits, fit)
-    for slot in range(model.fits.scalars[fit].size):
-        new = fitting.next_afresh(model.fits, fit, old)
-        _add(model, old, new, model.fits.members[fit, slot])
-        old = new
-    model.fits.scalars[fit].drift = 0.0
+    norm, correlation = _regress(fits, fit, column)
+    if dropped:
+        slot = slot_of(fits, fit, dropped - 1)
+        norm, correlation = fitting.residual_without(fits, fit, slot, fits.loadings[slot], norm, correlation)
+    return fitting.log_ratio_of_adding(fits, now, column, slot, norm, correlation)
 
 
 @operations.apply.of(SwapKernel)
@@ -117,14 +76,17 @@ def _refactorise(model: SwapKernel, fit: int) -> None:
 def apply(model: SwapKernel, move: int) -> None:
     fits, old = model.fits, model.now.fit
     model.now.fit = new = 1 - old
-    if fits.scalars[old].drift > fitting.MAX_DRIFT:
-        _refactorise(model, old)
     dropped, column = divmod(move, model.moves)
-    slot = slot_of(fits, old, dropped - 1 if dropped else column)
-    if slot >= 0:
+    leaving = dropped - 1 if dropped else column
+    slot, is_updated = slot_of(fits, old, leaving), fitting.can_update(fits, old)
+    adds = slot < 0 or dropped > 0
+    if is_updated and slot >= 0:
         fitting.drop(fits, old, SCRATCH if dropped else new, slot)
-    if slot < 0 or dropped:
-        _add(model, SCRATCH if dropped else old, new, column)
+    if is_updated and adds:
+        norm, correlation = _regress(fits, SCRATCH if dropped else old, column)
+        fitting.add(fits, SCRATCH if dropped else old, new, column, norm, correlation)
+    if not (is_updated and fitting.is_accurate(fits, new)):
+        fitting.refit(fits, old, new, leaving if slot >= 0 else -1, column if adds else -1)
     for i in range(fits.scalars[new].size):
         model.running[new, i + 1] = model.running[new, i] + model.tables.drop_weights[fits.members[new, i]]
 
