@@ -54,7 +54,7 @@ def test_every_sampler_reaches_the_posterior(table, exact, sampler):
     fit = fit_regression(table, "y", sampler=sampler, iterations=16_000, chains=1, kappa=0.2)
     assert fit.summary["run"]["sampler"] == sampler
     assert error(fit, exact(table, "y", kappa=0.2)) < 0.01
-    sizes = fit.to_arviz().posterior["included"].sum("variable")
+    sizes = fit.to_arviz().posterior["included"].sum("candidate")
     assert float(sizes.mean()) == pytest.approx(exact(table, "y", kappa=0.2).pip.sum(), abs=0.08)
 
 

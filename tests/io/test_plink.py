@@ -161,3 +161,60 @@ def test_a_bim_without_centimorgans_and_with_negative_positions(bed, saved, capl
     saved("".join(f"1 rs{at} {-9 if at == 0 else at} A G\n" for at in range(5)), "a.v1.bim")
     assert read_genotypes(bed, None, None).variants["position"].tolist() == [-9, 2]
     assert "kept 1 variant(s) with a negative position" in caplog.text
+
+
+@pytest.mark.parametrize(("case", "group"), [(1, "controls"), (2, "cases")])
+def test_a_fam_with_zero_and_one_other_code_is_ambiguous(bed, saved, caplog, case, group):
+    saved(f"f a 0 0 1 {case}\nf b 0 0 1 0\nf c 0 0 1 {case}\nf d 0 0 1 -9\n", "a.v1.fam")
+    assert read_genotypes(bed, None, None).response.tolist() == [case, 0, case]
+    (warning,) = [record for record in caplog.records if "ambiguous" in record.message]
+    assert warning.levelname == "WARNING"
+    assert f"Read 0 as control and {case} as case" in warning.message
+    assert f"only {group}" in warning.message
+
+
+def test_a_word_is_a_missing_case_status_in_a_fam(bed, saved):
+    saved("f a 0 0 1 1\nf b 0 0 1 unsure\nf c 0 0 1 2\nf d 0 0 1 1\n", "a.v1.fam")
+    assert read_genotypes(bed, None, None).response.tolist() == [1, 2, 1]
+
+
+def test_none_in_capitals_is_a_missing_category(bed, saved):
+    text = "#FID IID y site\nf1 007 1.5 None\nf1 7 2.5 NONE\nf2 007 3.5 b\nf2 NA -99 b\n"
+    data = read_genotypes(bed, saved(text), "y", covariates=["site"], missing=-99)
+    assert (data.response.tolist(), data.covariates["site"].tolist()) == ([1.5, 3.5], ["None", "b"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "FID IID\ty\nf1 007\t1.5\nf2 007\t3.5\n",
+        "FID\tIID\ty\nf1\t\t007 \t 1.5\n  f2   007\t3.5\n",
+        "f1 007\t1.5\nf2 007\t3.5\n",
+        "f1\t\t007\t\t1.5\nf2\t\t007\t\t3.5\n",
+    ],
+)
+def test_any_run_of_spaces_and_tabs_separates_fields(bed, saved, text):
+    saved(FAM.replace(" 0 0 ", "\t 0  0\t\t"), "a.v1.fam")
+    saved(BIM.replace(" 0 ", " \t0\t "), "a.v1.bim")
+    assert read_genotypes(bed, saved(text), None).response.tolist() == [1.5, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("chromosomes", "found"),
+    [
+        (["chrX", "1", "chrM", "1", "Y"], "1 on MT, 1 on X, 1 on Y."),
+        (["23", "1", "26", "1", "25"], "1 on MT, 1 on X (PLINK's human codes"),
+        (["23", "1", "26", "1", "29"], None),
+        (["1", "X", "XY", "1", "PAR1"], None),
+    ],
+)
+def test_variants_that_are_not_autosomal_are_pointed_out(bed, saved, caplog, chromosomes, found):
+    saved("".join(f"{name} rs{at} 0 {at} A G\n" for at, name in enumerate(chromosomes)), "a.v1.bim")
+    saved(FAM.replace("-9", "4.5"), "a.v1.fam")
+    read_genotypes(bed, None, None)
+    assert found in caplog.text if found else "autosomal" not in caplog.text
+
+
+def test_a_phenotype_of_two_text_values_stays_text(bed, saved):
+    text = "FID IID y\nf1 007 case\nf1 7 NONE\nf2 007 control\nf2 NA case\n"
+    assert read_genotypes(bed, saved(text), "y").response.tolist() == ["case", "control", "case"]

@@ -46,7 +46,7 @@ FORMS = {
 
 def read_table(path, **options):
     table = Table.of(path, **options)
-    return pd.DataFrame({name: column.values for name, column in table.columns.items()}, table.index)
+    return pd.DataFrame(table.select(table.columns), table.index)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -133,7 +133,7 @@ def test_text_columns_stay_as_written(saved):
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3: 3 cell"),
         ("a,b\n1.5,2,3\n2.5,4,5\n", "line 2: 3 cell"),
         ('a,b\n1,"x\n2,y\n', "line 2: a quote is never closed"),
-        ("a;b\n7;1\n1,234;2\n", "line 3, column 'a': '1,234' is ambiguous"),
+        ("a;b\n7;1\n1,234;2\n", "line 3, column 'a', data row 2: '1,234' is ambiguous"),
         ("a;b\n1.234;0,5\n", "'1.234' is ambiguous"),
         ("a,b\nМосква,1\n".encode("cp1251"), "line 2: the encoding"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
@@ -161,11 +161,10 @@ def test_limits(saved, monkeypatch):
         read_table(saved(gzip.compress(b"1,2\n" * 1000)))
 
 
-def test_a_stray_word_is_named(saved, caplog):
+def test_a_stray_word_is_named(saved):
     table = Table.of(saved("a;y\n1;1,5\n2;2,5\n3;high\n4;3,5\n"))
-    assert "line 4: 'high'" in caplog.text
     assert table["y"].kind == "mixed"
-    with pytest.raises(InputError, match="column 'y', data row 3: 'high'"):
+    with pytest.raises(InputError, match="line 4, column 'y', data row 3: 'high'"):
         table.numbers("y")
 
 

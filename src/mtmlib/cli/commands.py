@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer, echo
 
 import mtmlib
-from mtmlib.cli.fit import add_fit_command
+from mtmlib.cli.fit import add_fit_command, split_names
 from mtmlib.errors import InputError
 from mtmlib.fit.registry import MODELS
 from mtmlib.project import ROOT
@@ -48,6 +48,9 @@ def predict(
     phenotypes: Annotated[
         Path | None, Option(metavar="TABLE", help="With a .bed: sample IDs and covariates.")
     ] = None,
+    missing: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Codes for a missing value. By default, the fit's own.")
+    ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="Where to write.")] = Path("predictions.csv"),
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier file.")] = False,
 ) -> None:
@@ -59,8 +62,9 @@ def predict(
         raise InputError(f"{out} exists. Choose another --out, or add --overwrite to replace it.")
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in (data, phenotypes)):
         raise InputError(f"{out} is also an input. Choose another --out.")
+    codes = split_names(missing) if missing else None
     with Messages(quiet=False).listening():
-        predictions = mtmlib.load_fit(result).predict(data, phenotypes=phenotypes)
+        predictions = mtmlib.load_fit(result).predict(data, phenotypes=phenotypes, missing=codes)
     write_csv(predictions.reset_index(), out)
     echo(f"Wrote {len(predictions):,} predictions to {out}.")
 

@@ -20,7 +20,9 @@ def add_fit_command(app: Typer, model: str) -> None:
     function = function_of(model)
 
     def run(**given: Any) -> None:
-        given = {name: _names(value) if isinstance(value, list) else value for name, value in given.items()}
+        given = {
+            name: split_names(value) if isinstance(value, list) else value for name, value in given.items()
+        }
         out = given.pop("out") or Path(f"mtm-{model}")
         echo(f"{function(**given, out=out)}\nReport: {out / 'report.html'}")
 
@@ -41,6 +43,6 @@ def _parameters(source: Any, positional: int) -> Iterator[inspect.Parameter]:
             yield parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=Annotated[kind, role])
 
 
-def _names(lists: list[str]) -> list[str]:
+def split_names(lists: list[str]) -> list[str]:
     """Split at commas. A name that holds one goes in double quotes, as in a CSV file."""
     return [name.strip() for text in lists for name in next(csv.reader([text]), []) if name.strip()]

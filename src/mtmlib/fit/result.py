@@ -44,7 +44,7 @@ class Fit:
     def converged(self) -> bool:
         return self.summary["converged"]
 
-    def predict(self, data: Any, *, phenotypes: Any = None) -> pd.Series:
+    def predict(self, data: Any, *, phenotypes: Any = None, missing: Any = None) -> pd.Series:
         """Predict the response of new rows from a regression.
 
         Parameters
@@ -53,6 +53,8 @@ class Fit:
             A table, a data frame, a matrix or a PLINK .bed file, with the columns that were fitted.
         phenotypes
             With a .bed file: a table of sample IDs and the fit's covariates.
+        missing
+            Further codes for a missing value. By default they are those that the fit was given.
 
         Returns
         -------
@@ -61,7 +63,7 @@ class Fit:
         """
         if (predict := outputs_of(self.summary["model"]).predict) is None:
             raise InputError(f"Only a regression predicts, and this is a {self.summary['model']} fit.")
-        return resolve_name(predict)(self.tables, data, phenotypes)
+        return resolve_name(predict)(self.tables, self.summary, data, phenotypes, missing)
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ's xarray.DataTree. Weighted draws are resampled to equal weights."""
@@ -69,12 +71,22 @@ class Fit:
             from arviz_base import from_dict
         except ImportError:
             raise InputError("to_arviz needs ArviZ: pip install 'arviz-stats[xarray]'.") from None
+        from mtmlib.io.tables.layout import unique_names
+
         draws, outputs = self._draws, outputs_of(self.summary["model"])
-        name, axis = outputs.variable
         picks = np.arange(len(draws.states))[:, None], _resampled(draws.log_weights)
-        posterior = {name: outputs.values(draws.unpack(draws.states[picks]))}
-        groups = {"posterior": posterior, "sample_stats": {"lp": draws.log_posterior[picks]}}
-        return from_dict(groups, coords={axis: self._labels}, dims={name: [axis]})
+        values, (name, axis) = outputs.values(draws.unpack(draws.states[picks])), outputs.variable
+        # ArviZ subtracts draws from each other, which NumPy refuses for booleans and gets wrong for bytes.
+        values = values.astype(np.int8 if values.dtype == bool else np.result_type(values.dtype, np.int16))
+        groups = {"posterior": {name: values}, "sample_stats": {"lp": draws.log_posterior[picks]}}
+        # ArviZ reserves the dimension "variable", so that name is a second index, for `.sel(variable=...)`.
+        dimension = "candidate" if axis == "variable" else axis
+        labels = unique_names(self._labels, "The draws")
+        tree = from_dict(groups, coords={dimension: labels}, dims={name: [dimension]})
+        if dimension != axis:
+            posterior = tree["posterior"].to_dataset().assign_coords({axis: (dimension, labels)})
+            tree["posterior"] = posterior.set_xindex(axis)
+        return tree
 
     def __repr__(self) -> str:
         run, rows = self.summary["run"], 12

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.fit.options import File, Names
+from mtmlib.fit.options import Codes, File, Names
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ OUTPUTS = Outputs(
 )
 
 
-def fit_dag(data: File, *, exclude: Names = (), **options: Any) -> Fit:
+def fit_dag(data: File, *, exclude: Names = (), missing: Codes = (), **options: Any) -> Fit:
     """Learn a directed acyclic graph among a table's columns.
 
     The model assumes equal error variances, so the result depends on the columns' relative scale.
@@ -30,6 +30,8 @@ def fit_dag(data: File, *, exclude: Names = (), **options: Any) -> Fit:
         A table (CSV, TSV, gzip, Parquet or xlsx). In Python, also a data frame or a matrix.
     exclude
         Columns to leave out.
+    missing
+        Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
     **options
         The options of every fit: see `fit_regression`.
 
@@ -49,4 +51,4 @@ def fit_dag(data: File, *, exclude: Names = (), **options: Any) -> Fit:
     from mtmlib.fit.dag.problem import DagProblem
     from mtmlib.fit.pipeline import run_fit
 
-    return run_fit("dag", lambda: DagProblem(read_data(data, exclude)), [data], options)
+    return run_fit("dag", lambda: DagProblem(read_data(data, exclude, missing)), [data], options)

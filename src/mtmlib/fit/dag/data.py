@@ -10,15 +10,15 @@ from mtmlib.io.tables.table import Table
 MOST_COLUMNS = 200
 
 
-def read_data(data: Any, exclude: Any) -> dict[str, Floats]:
-    table = Table.of(data)
+def read_data(data: Any, exclude: Any, missing: Any = ()) -> dict[str, Floats]:
+    table = Table.of(data, missing=missing)
     names = table.others([], selection.name_list(exclude))
     if len(names) > MOST_COLUMNS:
         raise InputError(f"{len(names):,} columns are past the limit of {MOST_COLUMNS}. Leave some out.")
-    columns = selection.without_empty({name: table.values(name) for name in names})
-    columns = selection.without(
-        columns, [name for name in columns if columns[name].dtype == object], "of text"
-    )
+    columns = table.unchecked(names)
+    for reason, kinds in {"of text": ("categories", "text"), "of dates or times": ("dates",)}.items():
+        columns = selection.without(columns, [name for name in columns if table[name].kind in kinds], reason)
+    columns = table.select(selection.without_sparse(columns, {}))
     if columns:
         kept = selection.complete_rows(columns, least=3)
         columns = selection.without_constant({name: values[kept] for name, values in columns.items()})

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.options import Column, File, Names, whole_number
+from mtmlib.fit.options import Codes, Column, File, Names, whole_number
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def fit_regression(
     phenotypes: File = None,
     covariates: Names = (),
     exclude: Names = (),
+    missing: Codes = (),
     g: float | None = None,
     kappa: float = 1.0,
     max_size: int = 100,
@@ -64,6 +65,8 @@ def fit_regression(
         Columns that are in every model, as the intercept is.
     exclude
         Columns or variants to leave out.
+    missing
+        Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
     g
         The scale of the g-prior on the coefficients. By default it is the number of rows.
     kappa
@@ -91,6 +94,7 @@ def fit_regression(
     from mtmlib.fit.pipeline import run_fit
     from mtmlib.fit.regression.data import read_data
     from mtmlib.fit.regression.problem import RegressionProblem
+    from mtmlib.io.tables.missing import code_list
     from mtmlib.io.tables.selection import name_list
 
     if not (g is None or (isinstance(g, Real) and 0 < float(g) < math.inf)):
@@ -98,9 +102,14 @@ def fit_regression(
     if not (isinstance(kappa, Real) and math.isfinite(kappa)):
         raise InputError(f"kappa must be a finite number, not {kappa!r}.")
     max_size = whole_number("max_size", max_size, 1, LARGEST_MODEL)
+    codes = code_list(missing)
 
     def pose() -> RegressionProblem:
-        read = read_data(data, response, phenotypes, name_list(covariates), name_list(exclude))
-        return RegressionProblem(read, g, kappa, max_size)
+        read = read_data(data, response, phenotypes, name_list(covariates), name_list(exclude), codes)
+        problem = RegressionProblem(read, g, kappa, max_size)
+        # New rows are read as these were, so the result keeps what `predict` needs for that.
+        problem.settings |= {"missing": codes} if codes else {}
+        problem.sizes |= {"columns": read.unnamed_columns} if read.unnamed_columns else {}
+        return problem
 
     return run_fit("regression", pose, [data, phenotypes], options)

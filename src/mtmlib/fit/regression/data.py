@@ -1,6 +1,7 @@
 """Turn a table or genotypes into a response, candidates and covariates."""
 
 import logging
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from mtmlib.io.genotypes.plink import is_plink, plink_files, read_genotypes
 from mtmlib.io.genotypes.variants import count_variants
 from mtmlib.io.labels import examples, warn_of_lookalikes
 from mtmlib.io.tables import selection
+from mtmlib.io.tables.containers import as_frame, is_sparse
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -39,14 +41,18 @@ class Data(NamedTuple):
     candidates: Columns
     covariates: Columns
     variants: pd.DataFrame | None = None
+    unnamed_columns: int = 0
+    """The width of the table, if its columns had no names. New rows must then be as wide."""
 
 
-def read_data(data: Any, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str]) -> Data:
+def read_data(
+    data: Any, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str], missing: Any = ()
+) -> Data:
     if is_plink(data, phenotypes):
-        return _from_genotypes(data, response, phenotypes, covariates, exclude)
-    if isinstance(data, np.ndarray | pd.DataFrame) and data.ndim == 2:
+        return _from_genotypes(data, response, phenotypes, covariates, exclude, missing)
+    if (isinstance(data, np.ndarray | pd.DataFrame) or is_sparse(data)) and data.ndim == 2:
         _check_size(data.shape[0], data.shape[1] - len(exclude) - isinstance(response, str))
-    return _from_table(Table.of(data), response, covariates, exclude)
+    return _from_table(Table.of(data, missing=missing), response, covariates, exclude, missing)
 
 
 def _check_size(rows: int, columns: int) -> None:
@@ -58,7 +64,7 @@ def _check_size(rows: int, columns: int) -> None:
 
 
 def _from_genotypes(
-    bed: str | Path, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str]
+    bed: str | Path, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str], missing: Any
 ) -> Data:
     if not isinstance(response, str | None):
         raise InputError(
@@ -66,82 +72,98 @@ def _from_genotypes(
         )
     if (bim := plink_files(bed)[1]).is_file():
         _check_size(1, count_variants(bim) - len(exclude))
-    read = read_genotypes(bed, phenotypes, response, covariates=covariates, exclude=exclude)
+    read = read_genotypes(bed, phenotypes, response, covariates=covariates, exclude=exclude, missing=missing)
     name = response or "the phenotype"
-    _check_response(name, read.response)
+    values = _checked_response(name, read.response)
     variables = read.variants["variable"]
     terms = pd.DataFrame({"term": variables, "column": variables, "level": "", "offset": 0.0, "unit": 1.0})
     adjusters = {name: column.to_numpy() for name, column in read.covariates.items()}
     encoded = _encode(selection.without_constant(adjusters), len(read.response), "covariate")
-    return Data(name, read.response, Columns(read.dosages, terms, terms[:0]), encoded, read.variants)
+    return Data(name, values, Columns(read.dosages, terms, terms[:0]), encoded, read.variants)
 
 
-def _from_table(table: Table, response: Any, covariates: list[str], exclude: list[str]) -> Data:
-    response = _name_if_a_column(table, response)
-    name, values = _response(table, response)
-    named = [name] if isinstance(response, str) else []
+def _from_table(table: Table, response: Any, covariates: list[str], exclude: list[str], missing: Any) -> Data:
+    holder, name = _find_response(table, response, missing)
+    values = holder.response(name)
+    named = [name] if holder is table else []
     for role, names in {"a covariate": covariates, "excluded": exclude}.items():
         if set(named) & set(names):
             raise InputError(f"{name!r} is the response, so it cannot also be {role}.")
     for both in set(covariates) & set(exclude):
         raise InputError(f"{both!r} is both a covariate and excluded. Choose one.")
     others = table.others([*named, *covariates], exclude)
-    candidates = selection.without_empty({other: table.values(other) for other in others})
-    adjusters = {covariate: table.values(covariate) for covariate in covariates}
-    labels = [other for other in candidates if table.columns[other].kind == "text"]
-    candidates = selection.without(candidates, labels, "of text that differs in every row")
+    adjusters, outcome = table.select(covariates), {name if named else "the response": values}
+    # A missing genotype costs no row, since it is filled in below.
+    genotypes = {other for other in others if table.columns[other].kind == "genotypes"}
+    labels = [other for other in others if table.columns[other].kind == "text"]
+    candidates = selection.without_sparse(
+        table.unchecked(other for other in others if other not in genotypes), adjusters | outcome, labels
+    )
+    chosen = table.select(other for other in others if other in candidates or other in genotypes)
 
-    rows = selection.complete_rows(
-        candidates | adjusters | {name if named else "the response": values}, FEWEST_ROWS
-    )
-    _check_response(name, values[rows])
-    kept = slice(None) if rows.all() else rows  # a slice copies nothing
-    candidates, adjusters = (
-        selection.without_constant({other: column[kept] for other, column in group.items()})
-        for group in (candidates, adjusters)
-    )
-    if not candidates:
+    rows = selection.complete_rows(candidates | adjusters | outcome, FEWEST_ROWS)
+    values = _checked_response(name, values[rows])
+    if not rows.all():
+        chosen, adjusters = ({key: one[rows] for key, one in group.items()} for group in (chosen, adjusters))
+    chosen |= _filled_genotypes({other: chosen[other] for other in genotypes})
+    chosen, adjusters = selection.without_constant(chosen), selection.without_constant(adjusters)
+    if not chosen:
         raise InputError(f"{table.source} has no column left that varies and could explain {name!r}.")
     count = int(rows.sum())
-    return Data(
-        name, values[rows], _encode(candidates, count, "candidate"), _encode(adjusters, count, "covariate")
-    )
+    encoded = _encode(chosen, count, "candidate"), _encode(adjusters, count, "covariate")
+    return Data(name, values, *encoded, unnamed_columns=0 if table.is_named else len(table.columns))
 
 
-def _name_if_a_column(table: Table, response: Any) -> Any:
-    """Let a column's number, or the column itself, stand for its name; else it would explain itself."""
-    if isinstance(response, pd.DataFrame) and response.shape[1] == 1:
-        response = response.iloc[:, 0]
-    if isinstance(response, pd.Series) and (name := str(response.name)) in table.columns:
-        given = pd.Series(Table.of(response).columns[name].values, response.index)
-        if given.equals(pd.Series(table.columns[name].values, table.index)):
-            return name
-    return str(response) if isinstance(response, Integral) else response
-
-
-def _response(table: Table, response: Any) -> tuple[str, Floats]:
+def _find_response(table: Table, response: Any, missing: Any) -> tuple[Table, str]:
+    """Return the table that holds the response, which is `table` unless values were given, and its name."""
     if response is None:
         names = examples(table.columns, 12)
         raise InputError(f"Name the column to explain with --response. {table.source} has {names}.")
-    if isinstance(response, str):
-        return response, table.numbers(response)
-    if np.shape(response) not in ((len(table),), (len(table), 1)):
+    if isinstance(response, str | Integral):
+        return table, str(response)
+    frame = as_frame(response)
+    given = Table.of(response if frame is None else frame, missing=missing, source="The response")
+    (name, column), *others = given.columns.items()
+    if others or len(given) != len(table):
         raise InputError(
             f"The response must be a column's name, or one value for each of the {len(table)} rows."
         )
-    indexed = isinstance(response, pd.Series) and not table.index.equals(response.index)
-    if indexed and set(response.index) == set(table.index):
+    # A column of the table stands for its name, or else it would explain itself.
+    same = table.columns.get(name) if frame is not None and given.index.equals(table.index) else None
+    if same is not None and pd.Series(same.values).equals(pd.Series(column.values)):
+        return table, name
+    indexed = isinstance(response, pd.Series | pd.DataFrame) and not table.index.equals(given.index)
+    if indexed and set(given.index) == set(table.index):
         raise InputError("The response has the data's rows in another order. Give both the same index.")
-    return "response", Table.of({"response": np.ravel(response)}).numbers("response")
+    return replace(given, columns={"response": column}), "response"
 
 
-def _check_response(name: str, values: Floats) -> None:
+def _filled_genotypes(genotypes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Give a missing dosage its variant's mean, as the reader of PLINK files does."""
+    filled, gaps = dict[str, np.ndarray](), selection.count_missing(genotypes)
+    for names, dosages in selection.stacked({name: genotypes[name] for name in gaps}):
+        called = ~np.isnan(dosages)
+        means = dosages.sum(axis=1, dtype=float, where=called) / np.maximum(called.sum(axis=1), 1)
+        np.copyto(dosages, means[:, None], where=~called)
+        filled.update(zip(names, dosages, strict=True))
+    if gaps:
+        log.info(
+            f"Filled {sum(gaps.values())} missing genotype(s) in {len(gaps)} variant(s) with their mean."
+        )
+    return filled
+
+
+def _checked_response(name: str, values: np.ndarray) -> Floats:
+    """Return the response of the complete rows as numbers. It arrives as numbers, or as two text values."""
     if len(values) < FEWEST_ROWS:
         raise InputError(f"The fit needs at least {FEWEST_ROWS} rows, and there are {len(values)}.")
     if selection.is_constant(values):
         raise InputError(f"{name!r} is constant, so there is nothing to explain. Choose another response.")
+    if values.dtype == object:
+        raise InputError(f"{name!r} is text, with the values {examples(np.unique(values))}. Write 0 and 1.")
     if len(np.unique(values)) == 2:
         log.info(f"{name!r} has two values. The model is linear, so effects are not log odds.")
+    return values
 
 
 def _encode(columns: dict[str, np.ndarray], rows: int, role: str) -> Columns:
@@ -175,9 +197,14 @@ def _encode(columns: dict[str, np.ndarray], rows: int, role: str) -> Columns:
     is_narrow = role == "candidate" and common.itemsize <= 4
     matrix = np.empty((rows, len(coded)), common if is_narrow else float, order="F")
     scales = np.empty((len(coded), 2))
-    for at, (_, name, level) in enumerate(coded):
-        column = columns[name] == level if level else columns[name]
-        matrix[:, at], *scales[at] = (column, 0, 1) if is_narrow else selection.standardise(column)
+    step = max(1, selection.CELLS_AT_ONCE // rows)
+    for start in range(0, len(coded), step):
+        span = slice(start, start + step)
+        some = [columns[name] == level if level else columns[name] for _, name, level in coded[span]]
+        block = np.array(some, matrix.dtype).T
+        matrix[:, span], scales[span, 0], scales[span, 1] = (
+            (block, 0, 1) if is_narrow else selection.standardise(block)
+        )
     fields = ["term", "column", "level"]
     table = pd.DataFrame(coded, columns=fields).assign(offset=scales[:, 0], unit=scales[:, 1])
     for term in table["term"][table["term"].duplicated()]:

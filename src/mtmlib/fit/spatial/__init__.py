@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.options import Column, File, one_of
+from mtmlib.fit.options import Codes, Column, File, one_of
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
@@ -25,7 +25,14 @@ OUTPUTS = Outputs(
 
 
 def fit_spatial(
-    data: File, x: Column, y: Column, response: Column, *, coordinates: str = "auto", **options: Any
+    data: File,
+    x: Column,
+    y: Column,
+    response: Column,
+    *,
+    coordinates: str = "auto",
+    missing: Codes = (),
+    **options: Any,
 ) -> Fit:
     """Divide locations into connected regions, each with its own mean response.
 
@@ -43,6 +50,8 @@ def fit_spatial(
     coordinates
         How distances are measured: degrees, planar (x and y share a unit), scaled (each is standardised),
         or auto, which is degrees if the columns' names say so and otherwise scaled.
+    missing
+        Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
     **options
         The options of every fit: see `fit_regression`.
 
@@ -65,5 +74,8 @@ def fit_spatial(
     if not all(isinstance(name, str) for name in (x, y, response)) or len({x, y, response}) < 3:
         raise InputError("x, y and response must be the names of three different columns.")
     return run_fit(
-        "spatial", lambda: SpatialProblem(read_data(data, x, y, response, coordinates)), [data], options
+        "spatial",
+        lambda: SpatialProblem(read_data(data, x, y, response, coordinates, missing)),
+        [data],
+        options,
     )

@@ -26,8 +26,8 @@ class Measurements(NamedTuple):
     values: Floats
 
 
-def read_data(data: Any, x: str, y: str, response: str, coordinates: str) -> Measurements:
-    table = Table.of(data)
+def read_data(data: Any, x: str, y: str, response: str, coordinates: str, missing: Any = ()) -> Measurements:
+    table = Table.of(data, missing=missing)
     if len(table) > MOST_LOCATIONS:
         raise InputError(
             f"{len(table):,} locations are past the limit of {MOST_LOCATIONS:,}. Average them on a "

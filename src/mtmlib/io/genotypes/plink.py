@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
 
@@ -22,7 +22,7 @@ SUFFIXES = (".bed", ".bim", ".fam")
 @dataclass(frozen=True)
 class Genotypes:
     dosages: np.ndarray  # samples x variants, column-major; int8, or float32 if means were filled in
-    response: np.ndarray
+    response: np.ndarray  # float64, or text if it has just two values
     covariates: pd.DataFrame
     samples: pd.DataFrame  # fid, iid, in the order of the .fam
     variants: pd.DataFrame  # variable, chromosome, position, counted_allele, other_allele
@@ -55,6 +55,7 @@ def read_genotypes(
     *,
     covariates: Sequence[str] = (),
     exclude: Collection[str] = (),
+    missing: Any = (),
 ) -> Genotypes:
     """Read the samples that have a response and all covariates, and the variants that vary among them.
 
@@ -64,11 +65,12 @@ def read_genotypes(
 
     bed_path, bim_path, fam_path = _existing_files(bed)
     fam = samples.read_fam(fam_path)
-    rows, values, adjusters = samples.select_samples(fam, fam_path, phenotypes, response, covariates)
+    rows, values, adjusters = samples.select_samples(fam, fam_path, phenotypes, response, covariates, missing)
     dosages.check_limit(bed_path, len(rows), variants.count_variants(bim_path) - len(set(exclude)))
     bim = variants.read_bim(bim_path)
     reader = dosages.open_checked(bed_path, len(fam), len(bim))
     matrix, columns = dosages.read_varying(reader, rows, variants.not_excluded(bim, exclude, bim_path))
+    variants.warn_of_sex_chromosomes(bim, columns, bim_path)
     return Genotypes(
         dosages=matrix,
         response=values,
@@ -95,13 +97,19 @@ def read_dosages(bed: str | Path, variables: Sequence[str], counted_alleles: Seq
 
 
 def read_covariates(
-    bed: str | Path, phenotypes: str | Path | pd.DataFrame, names: Sequence[str]
+    bed: str | Path,
+    phenotypes: str | Path | pd.DataFrame,
+    names: Sequence[str],
+    missing: Any,
+    text_columns: Collection[str],
 ) -> pd.DataFrame:
     """Return the named columns for every sample, in the order of the .fam; NaN where one is missing."""
     from mtmlib.io.genotypes import samples
 
     fam_path = _existing_files(bed)[2]
-    return samples.match_covariates(samples.read_fam(fam_path), fam_path, phenotypes, names)
+    return samples.match_covariates(
+        samples.read_fam(fam_path), fam_path, phenotypes, names, missing, text_columns
+    )
 
 
 def _existing_files(bed: str | Path) -> list[Path]:

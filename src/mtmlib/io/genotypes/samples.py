@@ -1,9 +1,9 @@
 """Match the samples of a PLINK .fam file to their phenotypes, by ID."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,17 @@ from mtmlib.errors import InputError
 from mtmlib.io.decoding import file_kind
 from mtmlib.io.genotypes.plink_text import read_fields
 from mtmlib.io.labels import examples
-from mtmlib.io.tables.columns import as_text
 from mtmlib.io.tables.layout import split_header
-from mtmlib.io.tables.numbers import is_word
-from mtmlib.io.tables.reading import RawTable, from_cells, read_cells
+from mtmlib.io.tables.missing import code_list
+from mtmlib.io.tables.numbers import is_number, is_word
+from mtmlib.io.tables.raw import RawTable, as_text
+from mtmlib.io.tables.reading import from_cells, read_cells, read_raw
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
 
-MISSING_CODE = -9
+# PLINK 2 writes NONE for a missing category, and reads it in capitals only.
+MISSING_CODES = ["-9", "NONE"]
 # In order of preference.
 ID_HEADERS = {
     "fid": ("fid", "#fid", "family_id", "familyid", "family id", "famid"),
@@ -42,6 +44,7 @@ def select_samples(
     phenotypes: str | Path | pd.DataFrame | None,
     response: str | None,
     covariates: Sequence[str],
+    missing: Any,
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     """Return the rows of the .fam that have complete data, with their response and covariates."""
     if phenotypes is None:
@@ -50,51 +53,82 @@ def select_samples(
                 f"{fam_path} has no column names, so {response or covariates[0]!r} cannot be found. "
                 "Give a phenotype table, or name no column to use the phenotype in the .fam."
             )
-        table, response = Table.of(fam[["phenotype"]], source=str(fam_path)), "phenotype"
+        table, response = _fam_phenotype(fam, fam_path, missing), "phenotype"
         rows = np.arange(len(fam))
         log.info(f"{fam_path}: took the phenotype from column 6.")
     else:
-        rows, table = _matched_rows(fam, fam_path, phenotypes)
+        rows, table = _matched_rows(fam, fam_path, phenotypes, missing)
         response = response or _only_column(table, covariates)
     if response in covariates:
         raise InputError(f"{response!r} is the response, so remove it from the covariates.")
 
-    source, values = table.source, _numbers(table, response)
-    if set(np.unique(values[~np.isnan(values)])) == {0, 1, 2}:
-        if phenotypes is None:  # the format says so; in a table, 0, 1 and 2 may as well be counts
-            log.warning(f"{source}: read 1 as control, 2 as case and 0 as missing, as PLINK does.")
-            values[values == 0] = np.nan
-        else:
-            log.warning(f"{source}: {response!r} is 0, 1 or 2. If 0 means missing, as in PLINK, write NA.")
-    adjusters = pd.DataFrame({name: _covariate(table, name) for name in covariates}, range(len(table)))
+    source, values = table.source, table.response(response)
+    found = set(values[pd.notna(values)].tolist())
+    if phenotypes is None:
+        values = _case_status(values, found, source)
+    elif found == {0, 1, 2}:  # In a table, these may as well be counts.
+        log.warning(f"{source}: {response!r} is 0, 1 or 2. If 0 means missing, as in PLINK, write NA.")
+    adjusters = pd.DataFrame(table.select(covariates), range(len(table)))
     kept = _complete(values, adjusters, response, source)
     return rows[kept], values[kept], adjusters[kept].reset_index(drop=True)
 
 
+def _fam_phenotype(fam: pd.DataFrame, path: Path, missing: Any) -> Table:
+    """In a .fam whose numbers are those of cases and controls, any word is a missing value."""
+    cells = set(fam["phenotype"].unique())
+    words = sorted(filter(is_word, cells))
+    is_status = cells & {"1", "2"} and all(cell in ("0", "1", "2", "-9") for cell in filter(is_number, cells))
+    codes = [*MISSING_CODES, *code_list(missing), *(words if is_status else ())]
+    return Table.of(fam[["phenotype"]], missing=codes, source=str(path))
+
+
+def _case_status(values: np.ndarray, found: set[float], source: str) -> np.ndarray:
+    """Apply PLINK's coding of a .fam, where 1 is a control, 2 is a case and 0 is missing."""
+    if found == {0, 1, 2}:
+        log.warning(f"{source}: read 1 as control, 2 as case and 0 as missing, as PLINK does.")
+        return np.where(values == 0, np.nan, values)
+    if found in ({0, 1}, {0, 2}):
+        other, group = (2, "cases") if 2 in found else (1, "controls")
+        log.warning(
+            f"{source}: the phenotypes are 0 and {other}, which is ambiguous. Read 0 as control and {other} "
+            f"as case. In PLINK's own coding 0 is missing, which would leave only {group}; if that is meant, "
+            "give a table with both groups as --phenotypes."
+        )
+    return values
+
+
 def match_covariates(
-    fam: pd.DataFrame, fam_path: Path, phenotypes: str | Path | pd.DataFrame, names: Sequence[str]
+    fam: pd.DataFrame,
+    fam_path: Path,
+    phenotypes: Any,
+    names: Sequence[str],
+    missing: Any,
+    text_columns: Collection[str],
 ) -> pd.DataFrame:
-    rows, table = _matched_rows(fam, fam_path, phenotypes)
-    return pd.DataFrame({name: _covariate(table, name) for name in names}, rows).reindex(fam.index)
+    rows, table = _matched_rows(fam, fam_path, phenotypes, missing, text_columns)
+    return pd.DataFrame(table.select(names), rows).reindex(fam.index)
 
 
 def _matched_rows(
-    fam: pd.DataFrame, fam_path: Path, phenotypes: str | Path | pd.DataFrame
+    fam: pd.DataFrame, fam_path: Path, phenotypes: Any, missing: Any, text_columns: Collection[str] = ()
 ) -> tuple[np.ndarray, Table]:
     """Return the rows of the .fam that the table has, and the table's own rows in their order."""
     if isinstance(phenotypes, pd.DataFrame) and any(names := phenotypes.index.names):
         phenotypes = phenotypes.reset_index(drop=all(name in phenotypes.columns for name in names))
-    data = phenotypes if isinstance(phenotypes, pd.DataFrame) else _with_header(Path(phenotypes))
-    ids, table = _split_ids(Table.of(data, ALL_ID_HEADERS, source="The phenotype table"))
-    matches = _match(fam, fam_path, ids, table.source)
-    return matches.index.to_numpy(), table.take(matches.to_numpy())
+    raw = _read_phenotypes(phenotypes)
+    ids, others = _split_ids(raw)
+    matches = _match(fam, fam_path, ids, raw.source)
+    codes = [*MISSING_CODES, "NA", *code_list(missing)]
+    return matches.index.to_numpy(), Table.of(
+        raw.take(matches.to_numpy(), others), text_columns, missing=codes
+    )
 
 
-def _with_header(path: Path) -> Path | RawTable:
-    """Name the columns of a phenotype file that has no header, as PLINK does."""
-    if file_kind(path) == "parquet":
-        return path
-    grid = read_cells(path)
+def _read_phenotypes(phenotypes: Any) -> RawTable:
+    """Read any table, and also PLINK's own files, which may lack a header and may mix spaces with tabs."""
+    if not isinstance(phenotypes, str | Path) or file_kind(path := Path(phenotypes)) == "parquet":
+        return read_raw(phenotypes, "The phenotype table")
+    grid = read_cells(path, prefer_spaces=True)
     rows = grid.head()
     headed = any(cell.casefold() in ALL_ID_HEADERS for row in [*rows, grid.last_comment] for cell in row)
     if headed or len(rows[0]) < 3 or any(map(is_word, rows[0][2:])):
@@ -104,24 +138,23 @@ def _with_header(path: Path) -> Path | RawTable:
     return from_cells(header, grid)
 
 
-def _split_ids(table: Table) -> tuple[pd.DataFrame, Table]:
-    """Return the IDs as text (iid, and fid if given), and the other columns."""
-    by_folded = {name.strip().casefold(): name for name in table.columns}
+def _split_ids(raw: RawTable) -> tuple[pd.DataFrame, list[str]]:
+    """Return the IDs as they were written (iid, and fid if given), and the names of the other columns."""
+    by_folded = {name.strip().casefold(): name for name in raw.names}
     names = {}
     for role, spellings in ID_HEADERS.items():
         if found := [by_folded[spelling] for spelling in spellings if spelling in by_folded]:
             names[role] = found[0]
-    ids = {role: table.values(name) for role, name in names.items()}
+    ids = {role: raw.text(name).to_pandas() for role, name in names.items()}
     if "iid" not in ids:
-        if isinstance(table.index, pd.RangeIndex | pd.MultiIndex):
+        if isinstance(raw.index, pd.RangeIndex | pd.MultiIndex):
             raise InputError(
-                f"{table.source} has no column of sample IDs among {examples(table.columns)}. "
+                f"{raw.source} has no column of sample IDs among {examples(raw.names)}. "
                 "Name that column IID, and the family's, if there is one, FID."
             )
-        log.info(f"{table.source}: took the row names for sample IDs.")
-        ids["iid"] = as_text(table.index.to_series()).to_numpy()
-    others = {name: column for name, column in table.columns.items() if name not in names.values()}
-    return pd.DataFrame(ids).fillna(""), replace(table, columns=others)
+        log.info(f"{raw.source}: took the row names for sample IDs.")
+        ids["iid"] = as_text(pd.Series(raw.index))
+    return pd.DataFrame(ids), [name for name in raw.names if name not in names.values()]
 
 
 def _only_column(table: Table, covariates: Sequence[str]) -> str:
@@ -166,21 +199,8 @@ def _shown(ids: pd.DataFrame) -> str:
     return examples(map(" ".join, ids.itertuples(index=False)), 3)
 
 
-def _numbers(table: Table, name: str) -> np.ndarray:
-    values = table.numbers(name)
-    if (coded := values == MISSING_CODE).any():
-        log.info(f"{table.source}: read {coded.sum()} value(s) of {MISSING_CODE} in {name!r} as missing.")
-    return np.where(coded, np.nan, values)
-
-
-def _covariate(table: Table, name: str) -> np.ndarray:
-    if (values := table.values(name)).dtype == object:
-        return np.where(pd.Series(values).isin(["NA", str(MISSING_CODE)]), np.nan, values)
-    return _numbers(table, name)
-
-
 def _complete(values: np.ndarray, covariates: pd.DataFrame, response: str, source: str | Path) -> np.ndarray:
-    observed = ~np.isnan(values)
+    observed = pd.notna(values)
     if not observed.any():
         raise InputError(
             f"{source}: {response!r} is missing (NA or -9) for all {len(values)} genotyped samples. "

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 FIELDS = ["chromosome", "variable", "centimorgans", "position", "counted_allele", "other_allele"]
 UNSEEN_ALLELES = ("0", ".")  # what PLINK writes for an allele that no sample has
+NOT_AUTOSOMES = {"X": "X", "Y": "Y", "M": "MT", "MT": "MT", "Z": "Z", "W": "W"}
+HUMAN_NUMBERS = {"23": "X", "24": "Y", "26": "MT"}  # 25 is the part of X that is inherited like an autosome.
 
 
 def count_variants(path: Path) -> int:
@@ -27,7 +30,9 @@ def count_variants(path: Path) -> int:
 def read_bim(path: Path) -> pd.DataFrame:
     bim = read_fields(path, FIELDS, optional="centimorgans")
     # PLINK's own code for an unknown position is 0.
-    positions = Table.of(bim[["position"]], source=str(path)).numbers("position")
+    table = Table.of(bim[["position"]], source=str(path))
+    # A position may be any number, so none is suspected of being a code for a missing value.
+    positions = replace(table, columns={"position": table["position"]._replace(doubt="")}).numbers("position")
     bim["position"] = np.nan_to_num(positions).astype(np.int64)
     if unplaced := np.count_nonzero(bim["position"] < 0):
         log.info(f"{path}: kept {unplaced} variant(s) with a negative position, which PLINK would ignore.")
@@ -36,6 +41,25 @@ def read_bim(path: Path) -> pd.DataFrame:
         log.info(f"{path}: named {nameless.sum()} variant(s) with no ID of their own by place and alleles.")
         bim["variable"] = unique_names(bim["variable"].mask(nameless, _place_names(bim)).tolist(), path)
     return bim[["variable", "chromosome", "position", "counted_allele", "other_allele"]]
+
+
+def warn_of_sex_chromosomes(bim: pd.DataFrame, used: np.ndarray, path: Path) -> None:
+    """A .bed stores a haploid call as a homozygous one, so such variants have dosages of 0 and 2."""
+    codes = {name: name.upper().removeprefix("CHR") for name in bim["chromosome"].unique()}
+    # In a species with more autosomes than humans have, 23 to 26 are ordinary chromosomes.
+    is_human = not any(
+        code in NOT_AUTOSOMES or (code.isdecimal() and int(code) > 26) for code in codes.values()
+    )
+    known = NOT_AUTOSOMES | (HUMAN_NUMBERS if is_human else {})
+    counts = bim["chromosome"].iloc[used].map(codes).map(known).value_counts().sort_index()
+    if len(counts):
+        listed = ", ".join(f"{count} on {name}" for name, count in counts.items())
+        numbered = " (PLINK's human codes 23, 24 and 26)" * is_human
+        log.warning(
+            f"{path}: {counts.sum()} variant(s) are not autosomal: {listed}{numbered}. They are fitted as "
+            "the others are, so a sample with one copy of the chromosome has a dosage of 0 or 2. Add sex to "
+            "--covariates, or remove them with `plink --autosome`."
+        )
 
 
 def not_excluded(bim: pd.DataFrame, exclude: Collection[str], path: Path) -> np.ndarray:

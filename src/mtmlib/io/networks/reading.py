@@ -15,9 +15,10 @@ from mtmlib.io.decoding import file_kind
 from mtmlib.io.labels import warn_of_lookalikes
 from mtmlib.io.networks.edge_lists import edge_columns, links_from_cells, refuse_matrix
 from mtmlib.io.networks.gml import read_gml
-from mtmlib.io.tables.columns import as_text
 from mtmlib.io.tables.grid import check_shape
-from mtmlib.io.tables.numbers import MISSING_NUMBER, MISSING_TEXT, is_number, is_word
+from mtmlib.io.tables.missing import MISSING_NUMBER, MISSING_TEXT
+from mtmlib.io.tables.numbers import is_number, is_word
+from mtmlib.io.tables.raw import as_text
 from mtmlib.io.tables.reading import read_cells, read_parquet
 
 log = logging.getLogger(__name__)

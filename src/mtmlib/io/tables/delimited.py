@@ -22,15 +22,22 @@ SEPARATORS = ("\t", ";", "|", ",")
 SAMPLE_LINES = 50
 # A bare "#" is not enough: "#FID" is a header and "#N/A" a value.
 COMMENT = re.compile(r"\s*(?:[#%](?:[#% ]|$)|```)")
+# Two numbers with only spaces between them, unless they could be one number such as 1 234.
+ALIGNED = re.compile(r"(?:^|\s)[-+]?[\d.]+(?: {2,}| (?!\d{3}\b))[-+]?[\d.]+(?:\s|$)")
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 
 
-def read_delimited(path: Path) -> Grid:
+def read_delimited(path: Path, *, prefer_spaces: bool = False) -> Grid:
+    """With `prefer_spaces`, any run of spaces and tabs separates cells, if that makes all rows as wide."""
     text = inspect_text(path)
     with text.open() as stream:
         content = (line for line in stream if line.strip() and not COMMENT.match(line))
         sample = list(islice(content, SAMPLE_LINES))
     separator = _find_separator(sample)
+    if prefer_spaces and separator == "\t":
+        with text.open() as stream:
+            if len({len(line.split()) for line in stream if not COMMENT.match(line)} - {0}) == 1:
+                separator = SPACE
     check_shape(path, text.line_count, text.line_count * _agreement(sample, separator)[1])
 
     comments: dict[int, str] = {}
@@ -96,8 +103,15 @@ def _find_separator(sample: list[str]) -> str:
     space_votes, space_width = _agreement(sample, SPACE)
     if not votes:
         return SPACE if space_votes else "\t"
-    if best == "\t" and space_width == width and space_votes > votes:
-        return SPACE  # tabs on some lines, spaces on others
+    if best == "\t" and space_width >= width and space_votes > votes:
+        return SPACE  # Some lines have tabs where others, or the header, have spaces.
+    if (
+        best == "\t"
+        and space_votes == votes
+        and space_width > width
+        and all(map(ALIGNED.search, sample[1:][-3:]))
+    ):
+        return SPACE  # Every line has both.
     if best == "," and _commas_are_decimal(sample):
         return SPACE if space_votes else "\t"
     return best

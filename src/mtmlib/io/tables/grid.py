@@ -45,6 +45,11 @@ class Grid:
     def column(self, index: int) -> pa.Array:
         return self.cells.take(np.where(index < self.widths, self.starts + index, len(self.cells) - 1))
 
+    def columns(self, positions: np.ndarray) -> pa.Array:
+        """Return several columns, one after another."""
+        at = positions[:, None]
+        return self.cells.take(np.where(at < self.widths, self.starts + at, len(self.cells) - 1).ravel())
+
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 

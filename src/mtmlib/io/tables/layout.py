@@ -3,7 +3,6 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from statistics import mode
 
 import numpy as np
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 from mtmlib.errors import InputError
 from mtmlib.io.tables.delimited import SPACE
 from mtmlib.io.tables.grid import Grid
-from mtmlib.io.tables.numbers import is_number, is_word, read_numbers
+from mtmlib.io.tables.numbers import is_number, is_word, written_numbers
 
 log = logging.getLogger(__name__)
 
@@ -68,14 +67,15 @@ def name_columns(header: list[str], body: Grid) -> dict[str, int]:
 def without_totals(body: Grid, positions: dict[str, int]) -> Grid:
     """Leave out a last row that is labelled as the total and holds a column's sum."""
     if len(body) > 2 and any(cell.casefold().rstrip(":") in TOTALS for cell in body.row(-1)):
-        numbers = read_numbers(body, {name: body.column(at) for name, at in positions.items()})
-        if any(np.isclose(one[-1], np.nansum(one[:-1]), rtol=1e-3) for one, _ in numbers.values()):
+        columns = filter(None, (written_numbers(body.column(at)) for at in positions.values()))
+        readings = (column.values(mark) for column in columns for mark in column.marks)
+        if any(np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-3) for values in readings):
             log.warning(f"{body.place(-1)}: skipped a row of totals.")
             return body[:-1]
     return body
 
 
-def unique_names(names: Sequence[str], source: Path) -> list[str]:
+def unique_names(names: Sequence[str], source: object) -> list[str]:
     """Rename the repeats of x as x.1, x.2, ..., as R and pandas do."""
     taken, repeats = set(names), Counter[str]()
     unique, renamed = [], []

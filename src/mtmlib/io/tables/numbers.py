@@ -1,35 +1,52 @@
-"""Turn columns of text into numbers: missing values, decimal marks and thousands marks."""
+"""Turn columns of text into numbers, in any common locale and as spreadsheets display them."""
 
 import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mtmlib.errors import InputError
+from mtmlib.io.tables.displayed import Displayed, read_displayed
 from mtmlib.io.tables.grid import Grid
+from mtmlib.io.tables.missing import MISSING_NUMBER
+from mtmlib.io.tables.raw import Block
 
-MISSING_TEXT = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A"]
-# Among numbers more spellings are safe: "None" or "-" could be a category, but not a quantity.
-MISSING_NUMBER = {spelling.lower() for spelling in MISSING_TEXT} | {
-    *("none", "missing", "n.a.", ".", "?", "-", "--", "–", "—"),
-    *("#na", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"),
-}
 _MISSING_NUMBER = pa.array(sorted(MISSING_NUMBER))
 _NULL = pa.scalar(None, pa.string())
 TRUTH_VALUES = pa.array(["false", "true"])
-GROUPING = " \u00a0\u202f'’"
+GROUPING = " \u00a0\u2009\u202f'’"
+_CELLS_AT_ONCE = 500_000
 
 
 def _number_pattern(decimal: str, thousands: str) -> str:
-    whole = f"[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{GROUPING}][0-9]{{3}})+"
-    digits = f"(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    in_threes = f"[1-9][0-9]{{0,2}}(?:[{thousands}{GROUPING}][0-9]{{3}})+"
+    in_lakhs = "[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}|" if thousands == "," else ""
+    digits = f"(?:{in_lakhs}[0-9]+|{in_threes})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
     return f"^[-+−]?(?:(?:{digits})(?:e[-+]?[0-9]+)?|inf|infinity)$"
 
 
 THOUSANDS = {".": ",", ",": "."}
 PATTERNS = {decimal: _number_pattern(decimal, thousands) for decimal, thousands in THOUSANDS.items()}
 ANY_NUMBER = re.compile("|".join(PATTERNS.values()), re.IGNORECASE)
+_PLAIN = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?$"
+
+
+class Written(NamedTuple):
+    """A column of numbers whose decimal mark may be still to choose."""
+
+    digits: pa.Array
+    marks: str
+    """The decimal marks under which every cell is a number."""
+    factors: np.ndarray | float = 1.0
+    shown_as: Displayed | None = None
+    """One cell's reading, if the column has a currency, a unit or the like."""
+
+    def values(self, mark: str) -> np.ndarray:
+        cells = pc.replace_substring_regex(self.digits, f"[{THOUSANDS[mark]}{GROUPING}]", "")
+        cells = pc.replace_substring(pc.replace_substring(cells, mark, "."), "−", "-")
+        return _floats(cells) * self.factors
 
 
 def is_number(cell: str) -> bool:
@@ -42,43 +59,87 @@ def is_word(cell: str) -> bool:
     return cell.lower() not in MISSING_NUMBER and not is_number(cell)
 
 
+def as_displayed(cell: str) -> Displayed | None:
+    """Read one cell that is a number in any form, and return None for any other."""
+    shown = read_displayed(cell)
+    return shown if shown and is_number(shown.digits) else None
+
+
 def plain_numbers(cells: pa.Array) -> np.ndarray | None:
     """Read numbers such as -1.5e3, correctly rounded, with NaN for missing; None if any cell is not one."""
     try:
         # A cast is slow to fail, so a few cells go first.
-        _without_missing(cells[:8]).cast(pa.float64())
-        return _without_missing(cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        _floats(_without_missing(cells[:8]))
+        return _floats(_without_missing(cells))
     except pa.ArrowInvalid:
         return None
 
 
-def read_numbers(body: Grid, columns: dict[str, pa.Array]) -> dict[str, tuple[np.ndarray, str]]:
-    """Return those columns of a file that hold only numbers and missing values, and how each was read."""
-    numbers, marks = {}, {}
-    for name, cells in columns.items():
-        if (values := plain_numbers(cells)) is not None:
-            numbers[name] = values, ""
-            continue
-        cells = _without_missing(cells)
-        if fitting := _fitting_marks(cells):
-            marks[name] = fitting
-        elif (truth := pc.index_in(cells, TRUTH_VALUES)).null_count == cells.null_count:
-            values = truth.cast(pa.float64()).to_numpy(zero_copy_only=False)
-            numbers[name] = values, "read TRUE as 1 and FALSE as 0"
-    if marks:
-        for name, mark in _settle_marks(body, columns, marks, plain=list(numbers)).items():
-            form = "1,234.5" if mark == "." else "1234,5 or 1.234,5"
-            numbers[name] = _with_mark(columns[name], mark), f"read numbers written like {form} as 1234.5"
-    return numbers
+def plain_blocks(body: Grid, positions: dict[str, int]) -> Iterator[Block]:
+    """Read many of a file's columns of plain numbers at once. Any that this misses can be read singly."""
+    names, places = np.array(list(positions), object), np.array(list(positions.values()), int)
+    top = pc.match_substring_regex(_without_missing(body[:8].columns(places)), _PLAIN)
+    starts_plain = top.to_numpy(zero_copy_only=False).reshape(len(places), min(8, len(body)))
+    # A missing cell gives None, and a column needs one number and no word to be worth the try.
+    likely = np.flatnonzero(np.equal(starts_plain, True).any(1) & ~np.equal(starts_plain, False).any(1))
+    step = max(1, _CELLS_AT_ONCE // len(body))
+    for start in range(0, len(likely), step):
+        some = likely[start : start + step]
+        if (values := plain_numbers(body.columns(places[some]))) is not None:
+            yield Block(names[some].tolist(), values.reshape(len(some), -1).T)
 
 
-def _without_missing(cells: pa.Array) -> pa.Array:
-    lower = pc.ascii_lower(cells)
-    return pc.if_else(pc.is_in(lower, _MISSING_NUMBER), _NULL, lower)
+def truth_values(cells: pa.Array) -> np.ndarray | None:
+    """Read TRUE as 1 and FALSE as 0, in any letter case; None if any cell is something else."""
+    cells = _without_missing(cells)
+    truths = pc.index_in(cells, TRUTH_VALUES)
+    return _floats(truths) if truths.null_count == cells.null_count else None
 
 
-def _fitting_marks(cells: pa.Array) -> str:
-    """The decimal marks under which every cell is a number."""
+def written_numbers(cells: pa.Array) -> Written | None:
+    """Read a column whose cells are all numbers in one unit, or missing; None for any other column."""
+    lower = _without_missing(cells)
+    if marks := fitting_marks(lower):
+        return Written(lower, marks)
+    coded = pc.if_else(lower.is_null(), _NULL, cells).dictionary_encode()
+    shown = []
+    for cell in coded.dictionary:
+        if (one := as_displayed(cell.as_py())) is None:
+            return None
+        shown.append(one)
+    digits = pa.array([one.digits for one in shown], pa.string())
+    if other_unit(shown) is not None or not (marks := fitting_marks(digits)):
+        return None
+    example = max(shown, key=lambda one: len(one.unit))
+    if len(marks) > 1 and example.is_money:
+        marks = _mark_of_money(shown) or marks
+    factors = _floats(pa.array([float(one.factor) for one in shown]).take(coded.indices))
+    return Written(digits.take(coded.indices), marks, factors, example)
+
+
+def other_unit(shown: list[Displayed]) -> int | None:
+    """Return the position of a cell whose unit is not the column's, if there is one."""
+    first = next((one for one in shown if one.unit), None)
+    for at, one in enumerate(shown if first else ()):
+        # A bare number may go with any unit but a percentage, where 5 could mean 5% or 500%.
+        is_bare = not one.unit and not (first and first.is_share and one.digits.strip("0.,"))
+        if not is_bare and first and one.unit.removesuffix("s") != first.unit.removesuffix("s"):
+            return at
+    return None
+
+
+def _mark_of_money(shown: list[Displayed]) -> str:
+    """Tell the decimal mark of amounts such as $3,200 from the amounts alone, or else return nothing."""
+    if any(one.has_decimal_point for one in shown):
+        return "."
+    # A column of money shows the same number of decimals in every cell, so 950 beside 3.200 has none.
+    used = {mark for one in shown for mark in ".," if mark in one.digits}
+    has_whole = any(one.digits.lstrip("-").isdecimal() for one in shown)
+    return THOUSANDS[min(used)] if len(used) == 1 and has_whole else ""
+
+
+def fitting_marks(cells: pa.Array) -> str:
+    """Return the decimal marks under which every cell, in lower case, is a number."""
     return "".join(
         mark
         for mark, pattern in PATTERNS.items()
@@ -86,45 +147,25 @@ def _fitting_marks(cells: pa.Array) -> str:
     )
 
 
-def _settle_marks(
-    body: Grid, columns: dict[str, pa.Array], fitting: dict[str, str], plain: list[str]
-) -> dict[str, str]:
-    """Choose each column's decimal mark. One that reads either way (1,234) follows the rest of the file."""
-    shown = {marks for marks in fitting.values() if len(marks) == 1}
-    for name in plain:
-        cells = _without_missing(columns[name])
-        if _first_with(cells, r"\.") < 0:
-            continue
-        if "," not in _fitting_marks(cells):
-            shown.add(".")
-        elif "," in shown and body.separator not in (",", None):
-            raise _ambiguous(body, name, cells)
-
-    settled = {}
-    for name, marks in fitting.items():
-        if len(marks) > 1:
-            cells = columns[name]
-            if len(shown) != 1 and _first_with(cells, r"\d[.,]") >= 0:
-                raise _ambiguous(body, name, cells)
-            marks = min(shown, default=".")
-        settled[name] = marks
-    return settled
+def marks_shown(cells: pa.Array) -> str:
+    """Return the decimal marks that a column of plain numbers allows, or nothing if it has no point."""
+    cells = _without_missing(cells)
+    return fitting_marks(cells) if first_with(cells, r"\.") >= 0 else ""
 
 
-def _first_with(cells: pa.Array, pattern: str) -> int:
+def first_with_mark(cells: pa.Array) -> int:
+    """Return the row of the first number with a point or a comma after a digit, or -1."""
+    return first_with(cells, r"\d[.,]")
+
+
+def first_with(cells: pa.Array, pattern: str) -> int:
     return pc.index(pc.match_substring_regex(cells, pattern), True).as_py()
 
 
-def _ambiguous(body: Grid, name: str, cells: pa.Array) -> InputError:
-    row = _first_with(cells, r"\d[.,]")
-    value = cells[row].as_py()
-    return InputError(
-        f"{body.place(row)}, column {name!r}: {value!r} is ambiguous, as its mark could be a decimal mark or "
-        "a thousands separator. Save the numbers with a decimal point and no thousands separators."
-    )
+def _without_missing(cells: pa.Array) -> pa.Array:
+    lower = pc.ascii_lower(cells)
+    return pc.if_else(pc.is_in(lower, _MISSING_NUMBER), _NULL, lower)
 
 
-def _with_mark(cells: pa.Array, mark: str) -> np.ndarray:
-    cells = pc.replace_substring_regex(_without_missing(cells), f"[{THOUSANDS[mark]}{GROUPING}]", "")
-    cells = pc.replace_substring(pc.replace_substring(cells, mark, "."), "−", "-")
+def _floats(cells: pa.Array) -> np.ndarray:
     return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)

@@ -1,8 +1,8 @@
 """The one door for a user's table: a file, a frame or an array goes in, and typed columns come out."""
 
 import logging
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,11 @@ import pandas as pd
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError, did_you_mean
 from mtmlib.io.labels import examples, list_columns
-from mtmlib.io.tables.columns import Column, as_numbers, first_non_number, type_columns
-from mtmlib.io.tables.reading import RawTable, read_raw
+from mtmlib.io.tables.columns import Column, as_numbers, type_columns
+from mtmlib.io.tables.missing import code_list
+from mtmlib.io.tables.raw import RawTable
+from mtmlib.io.tables.reading import read_raw
+from mtmlib.io.tables.selection import count_missing
 
 log = logging.getLogger(__name__)
 
@@ -25,29 +28,42 @@ class Table:
     """What messages call the table."""
     columns: dict[str, Column]
     index: pd.Index
+    lines: np.ndarray | None
+    """The line of each row, in a text file or a workbook."""
     from_file: bool
+    is_named: bool
+    """Whether the columns have names of their own, and not just numbers."""
 
     @classmethod
-    def of(cls, data: Any, text_columns: Collection[str] = (), *, source: str = "The table") -> "Table":
+    def of(
+        cls, data: Any, text_columns: Collection[str] = (), *, missing: Any = (), source: str = "The table"
+    ) -> "Table":
         """Read a table, settle the type of each column, and log what was changed.
 
         Parameters
         ----------
         data
-            The path of delimited text, Parquet or a workbook; or a data frame or a matrix.
+            The path of delimited text, Parquet or a workbook; a data frame of any library; or a dense,
+            masked or sparse matrix.
         text_columns
             Names, in any letter case, of columns to keep as written: "007" and "NA" may be someone's ID.
+        missing
+            Further codes for a missing value. One written as "column=code" holds in that column alone.
         source
             What messages call data that are not a file.
 
         Examples
         --------
-        >>> table = Table.of({"dose": ["1.5", "NA", "3"], "site": ["a", "b", "a"]})
+        >>> table = Table.of({"price": ["$1,500", "-999", "$30"], "site": ["a", "b", "a"]}, missing=-999)
         >>> [column.kind for column in table.columns.values()]
         ['numbers', 'categories']
+        >>> table.numbers("price").tolist()
+        [1500.0, nan, 30.0]
         """
         raw = data if isinstance(data, RawTable) else read_raw(data, source)
-        table = cls(raw.source, type_columns(raw, text_columns), raw.index, raw.origin != "memory")
+        columns = type_columns(raw, text_columns, code_list(missing))
+        lines = None if raw.body is None else raw.body.lines
+        table = cls(raw.source, columns, raw.index, lines, raw.origin != "memory", raw.is_named)
         for change, names in table.changes.items():
             log.info(f"{table.source}: {change} in {list_columns(names)}.")
         return table
@@ -57,11 +73,10 @@ class Table:
         """The record of what was done to the cells, with the columns that each change was made in."""
         changes: dict[str, list[str]] = {}
         for name, column in self.columns.items():
-            if column.change:
-                changes.setdefault(column.change, []).append(name)
-        gaps = {name: pd.isna(one.values).sum() for name, one in self.columns.items() if self.from_file}
-        if total := sum(gaps.values()):
-            changes[f"{total} missing value(s)"] = [name for name in gaps if gaps[name]]
+            for change in column.changes:
+                changes.setdefault(change, []).append(name)
+        if self.from_file and (gaps := count_missing(self.unchecked(self.columns))):
+            changes[f"{sum(gaps.values())} missing value(s)"] = list(gaps)
         return changes
 
     @property
@@ -81,10 +96,6 @@ class Table:
             )
         return self.columns[name]
 
-    def take(self, rows: np.ndarray) -> "Table":
-        columns = {name: column._replace(values=column.values[rows]) for name, column in self.columns.items()}
-        return replace(self, columns=columns, index=self.index[rows])
-
     def others(self, named: Sequence[str], exclude: Sequence[str]) -> list[str]:
         """Return the columns that are neither named nor excluded. All of those must exist."""
         taken = {name: self[name] for name in (*named, *exclude)}
@@ -92,21 +103,50 @@ class Table:
             log.info(f"Excluded {list_columns(exclude)}, as asked.")
         return [name for name in self.columns if name not in taken]
 
-    def numbers(self, name: str) -> Floats:
-        """Return a column as float64 with NaN for missing, or say which cell is not a finite number."""
-        values = as_numbers(column := self[name])
-        if values is not None and not np.isinf(values).any():
-            return values
-        at = first_non_number(column.values) if values is None else int(np.isinf(values).argmax())
-        label = self.index[at]
-        row = f"data row {label + 1}" if isinstance(label, int | np.integer) else f"row {label!r}"
-        raise InputError(
-            f"{self.source}, column {name!r}, {row}: {str(column.values[at])!r} is not a finite number. "
-            "Write it like 1234.5, or as NA if it is missing."
-        )
+    def unchecked(self, names: Iterable[str]) -> dict[str, np.ndarray]:
+        """Return columns to choose among. Those that are chosen must then pass through `select`."""
+        return {name: self.columns[name].values for name in names}
+
+    def select(self, names: Iterable[str], *, numeric: bool = False) -> dict[str, np.ndarray]:
+        """Return columns for a model to use, or stop at a cell that could not be read.
+
+        Each is numbers or, unless `numeric`, text; `pandas.isna` finds the missing values of either. They
+        may be views of the user's own data, and must not be written to.
+        """
+        chosen, doubts = {}, dict[str, list[str]]()
+        for name in names:
+            column = as_numbers(self[name]) if numeric else self[name]
+            if column.fault:
+                row, explanation = column.fault
+                raise InputError(f"{self._place(name, row)}: {explanation}")
+            if column.doubt:
+                doubts.setdefault(column.doubt, []).append(name)
+            chosen[name] = column.values
+        for doubt, doubtful in doubts.items():
+            log.warning(f"{self.source}: in {list_columns(doubtful)}, {doubt}")
+        return chosen
 
     def values(self, name: str) -> np.ndarray:
-        """Return a column as numbers or as text; `pandas.isna` finds the missing values of either."""
-        kind, values, _ = self[name]
-        is_doubtful = kind == "mixed" or (kind == "numbers" and np.isinf(values).any())
-        return self.numbers(name) if is_doubtful else values
+        """Return one column as `select` does."""
+        return self.select([name])[name]
+
+    def numbers(self, name: str) -> Floats:
+        """Return a copy of a column as float64 with NaN for missing, or say which cell is not a number."""
+        return self.select([name], numeric=True)[name].astype(float)
+
+    def response(self, name: str) -> np.ndarray:
+        """Return a column as `numbers` does, unless it is text with two values, such as yes and no."""
+        column = self[name]
+        if (
+            column.kind == "categories"
+            and pd.Series(column.values).nunique() == 2
+            and as_numbers(column).fault
+        ):
+            return self.values(name)
+        return self.numbers(name)
+
+    def _place(self, name: str, row: int) -> str:
+        label = self.index[row]
+        place = f"data row {label + 1}" if isinstance(label, int | np.integer) else f"row {label!r}"
+        line = "" if self.lines is None else f", line {self.lines[row]}"
+        return f"{self.source}{line}, column {name!r}, {place}"

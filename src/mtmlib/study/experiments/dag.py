@@ -59,7 +59,7 @@ class DagSetting(Setting):
 
         table = Table.of(path)
         names = table.others(self.exclude, [])
-        if text := [name for name in names if table[name].kind in ("categories", "text")]:
+        if text := [name for name in names if table[name].kind in ("categories", "text", "dates")]:
             raise InputError(
                 f"{path}: the column {text[0]!r} is text. List it under `exclude` in the setting."
             )

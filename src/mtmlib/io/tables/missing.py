@@ -1,0 +1,110 @@
+"""Codes for a missing value: the usual spellings, the user's own, and numbers that look like one."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from numbers import Real
+from string import ascii_lowercase
+from typing import Any
+
+import numpy as np
+
+from mtmlib.errors import InputError
+
+MISSING_TEXT = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A"]
+# Among numbers more spellings are safe: "None" or "-" could be a category, but not a quantity.
+MISSING_NUMBER = {spelling.lower() for spelling in MISSING_TEXT} | {
+    *("none", "missing", "unknown", "undefined", "not available", "not applicable", "no data", "nodata"),
+    *("n.a.", "n.a", "k.a.", "nat", "(null)", "[null]", "<null>", "(blank)", "\\n"),
+    *(".", "..", "...", "…", ":", "?", "??", "*", "**", "***", "-", "--", "---", "–", "—"),
+    # Stata and SAS have further kinds of missing value, and C libraries have their own ways to print NaN.
+    *(f".{letter}" for letter in f"{ascii_lowercase}_"),
+    *("-nan", "nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"),
+    # These are spreadsheet errors, in English and in other languages.
+    *("#na", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?", "#error!", "#n/a n/a"),
+    *("#nv", "#wert!", "#zahl!", "#n/d", "#n/b", "#valeur!", "#valor!", "#¡valor!", "#¡div/0!"),
+}
+
+# Surveys and instruments write runs of one digit, and binary formats the ends of a type's range.
+_RUNS = [int(digit * length) for digit in "789" for length in range(2, 10)]
+_NEAR_RUNS = [10**length - below for length in (2, 3, 4) for below in (2, 3)]
+_WITH_DECIMALS = [9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 99999.9, 999.25]
+_LIMITS = [-127, -128, 32767, -32767, -32768, 65535, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1, -(2**63)]
+_CODES = np.array([sign * code for code in _RUNS + _NEAR_RUNS + _WITH_DECIMALS for sign in (1, -1)] + _LIMITS)
+_HUGE_CODES = np.array(
+    [1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 3e38, 3.4028e38, 8.988e307, 1.797e308]
+)
+# A huge code is printed to few digits, so it is matched to this relative precision.
+_HUGE, _HUGE_PRECISION = 9e19, 1e-3
+
+
+def code_list(missing: Any) -> list[str]:
+    """Return the `missing` argument as text. A code for one column becomes "column=code"."""
+    if isinstance(missing, Mapping):
+        return [f"{name}={code}" for name, codes in missing.items() for code in code_list(codes)]
+    if isinstance(missing, str | Real | np.number):
+        return [str(missing).strip()]
+    if missing is not None and not isinstance(missing, Iterable):
+        raise InputError(f"missing must be a code such as -999, or a list of codes, not {missing!r}.")
+    return [code for one in (() if missing is None else missing) for code in code_list(one)]
+
+
+def codes_by_column(codes: list[str], names: Collection[str]) -> dict[str | None, list[str]]:
+    """Sort the codes by the column that they are for. Those for every column go under None."""
+    known = set(names) if any("=" in code for code in codes) else set()
+    by_column: dict[str | None, list[str]] = {None: []}
+    for code in codes:
+        name, _, value = code.rpartition("=")
+        if name in known:
+            by_column.setdefault(name, []).append(value)
+        else:
+            by_column[None].append(code)
+    return by_column
+
+
+def equals_code(values: np.ndarray, code: str) -> np.ndarray:
+    """Return which numbers equal the code, in the precision that they are stored in."""
+    with suppress(ValueError), np.errstate(all="ignore"):
+        number = float(re.sub("^−", "-", code))
+        if _HUGE < abs(number) < np.inf:
+            return np.abs(values / np.float64(number) - 1) < _HUGE_PRECISION
+        return values == number
+    return np.zeros(values.shape, bool)
+
+
+def suspected_codes(block: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> dict[int, list[str]]:
+    """Find the columns whose extreme value is a well-known code and stands apart. Return those codes."""
+    small = (np.abs(lows) == 9) | (highs == 9) | ((lows == -1) & (highs >= 10))
+    found = {}
+    for at in np.flatnonzero((_is_code(lows) | _is_code(highs) | small) & (lows < highs)):
+        values, counts = np.unique(block[:, at], return_counts=True)
+        known = np.isfinite(values)
+        if codes := _codes_apart(values[known], counts[known]):
+            found[int(at)] = codes
+    return found
+
+
+def _is_code(values: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        values = values.astype(float)
+        # In single precision, -999.9 is not quite -999.9.
+        found = np.isin(values.astype(np.float32), _CODES.astype(np.float32))
+        huge = np.abs(values) > _HUGE
+        found[huge] = (np.abs(np.abs(values[huge, None]) / _HUGE_CODES - 1) < _HUGE_PRECISION).any(axis=1)
+    return found
+
+
+def _codes_apart(distinct: np.ndarray, counts: np.ndarray) -> list[str]:
+    """Given a column's sorted distinct values, return the codes at either end that lie far from the rest."""
+    values = distinct.astype(float)
+    is_code = _is_code(values)
+    # -9, 9 and -1 are often true values, so they count only at an end, and if they recur.
+    is_code[0] |= counts[0] > 1 and (values[0] == -9 or (values[0] == -1 and len(values) > 10))
+    is_code[-1] |= counts[-1] > 1 and values[-1] == 9 and not (values % 1).any()
+    others = values[~is_code]
+    if len(others) < 2:
+        return []
+    low, high = others[0], others[-1]
+    far = (values <= low - (high - low)) | (values >= high + (high - low))
+    only_negative = (values < 0) & (low >= 0) & (values <= low - 2)
+    return [str(code).removesuffix(".0") for code in distinct[is_code & (far | only_negative)]]
