@@ -18,6 +18,7 @@ from mtmlib import InputError, fit_dag, fit_network, fit_regression, fit_spatial
 from mtmlib.cli import main
 from mtmlib.fit.dag import data as dag
 from mtmlib.fit.regression.data import read_data
+from mtmlib.io.networks.reading import read_network
 
 CASES = Path(__file__).parent / "cases"
 SHORT = {"iterations": 400, "chains": 2, "quiet": True}
@@ -139,6 +140,40 @@ def test_a_mask_marks_missing_values(table):
     masked = read(np.ma.masked_greater(design, 2), np.ma.masked_less(response, -2))
     assert len(masked.response) < 80
     assert_same(masked, read(np.where(design > 2, np.nan, design), np.where(response < -2, np.nan, response)))
+
+
+@pytest.mark.parametrize("case", ["cliques.sif", "cliques.net"])
+def test_networks_in_the_fields_formats(case):
+    network = read_network(CASES / case)
+    assert (len(network.nodes), len(network.edges)) == (8, 13)
+
+
+def test_an_incidence_matrix_is_read_only_when_asked():
+    with pytest.raises(InputError, match=r"looks like a matrix.*--matrix"):
+        fit_network(CASES / "incidence.csv", 2)
+    counts = pd.read_csv(CASES / "incidence.csv", index_col=0)
+    network = read_network(CASES / "incidence.csv", matrix=True)
+    assert (len(network.nodes), len(network.edges)) == (sum(counts.shape), np.count_nonzero(counts))
+
+
+@pytest.mark.parametrize(
+    ("flags", "nodes", "is_warned"),
+    [([], 6, True), (["--bipartite"], 12, False), (["--no-bipartite"], 6, False)],
+)
+def test_users_and_items(tmp_path, flags, nodes, is_warned):
+    flags = [*flags, "--blocks", "2", "--iterations", "400", "--out", str(tmp_path / "fit")]
+    assert main(["fit", "network", str(CASES / "ratings.csv"), *flags]) == 0
+    fit = load_fit(tmp_path / "fit")
+    assert (len(fit.table), "--bipartite" in said(fit)) == (nodes, is_warned)
+
+
+def test_similarities_need_a_threshold():
+    with pytest.raises(InputError, match=r"28 of the 28 pairs.*--threshold.*from 0\.05 to 0\.9"):
+        fit_network(CASES / "similarities.csv", 2)
+    clusters = fit_network(CASES / "similarities.csv", 2, threshold=0.5, **SHORT).table
+    assert set(clusters.groupby("cluster")["node"].agg(frozenset)) == {frozenset("0123"), frozenset("4567")}
+    with pytest.raises(InputError, match="threshold must be a number"):
+        fit_network(CASES / "similarities.csv", 2, threshold="high")
 
 
 class ArrowStream:

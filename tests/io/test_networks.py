@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mtmlib.errors import InputError
-from mtmlib.io.networks.reading import network_from_frame, read_network
+from mtmlib.io.networks.reading import read_network
 
 EDGES = [[0, 1], [0, 2], [1, 2]]
 GML = """graph [ directed 1  # a comment
@@ -61,7 +61,7 @@ def test_frames_parquet_and_workbooks(tmp_path):
     frame = pd.DataFrame({"from": [10, 2, 1], "to": [1.0, 10.0, 2.0]})
     frame.to_parquet(tmp_path / "e.parquet")
     frame.to_excel(tmp_path / "e.xlsx")
-    for network in [network_from_frame(frame), *map(read_network, tmp_path.iterdir())]:
+    for network in [read_network(frame), *map(read_network, tmp_path.iterdir())]:
         assert (network.nodes, network.edges.tolist()) == (["1", "2", "10"], EDGES)
 
 

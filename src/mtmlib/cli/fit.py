@@ -38,7 +38,9 @@ def _parameters(source: Any, positional: int) -> Iterator[inspect.Parameter]:
         if parameter.kind != parameter.VAR_KEYWORD:
             (kind, metavar), *_ = getattr(hints[name], "__metadata__", [Flag(hints[name], "")])
             text = " ".join(descriptions.get(name, "").partition("In Python")[0].split())
-            flag = Option("--" + name.replace("_", "-"), metavar=metavar or None, help=text)
+            dashed = name.replace("_", "-")
+            spelling = f"--{dashed}/--no-{dashed}" if kind == bool | None else f"--{dashed}"
+            flag = Option(spelling, metavar=metavar or None, help=text)
             role = Argument(metavar=name.upper(), help=text) if place < positional else flag
             yield parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=Annotated[kind, role])
 

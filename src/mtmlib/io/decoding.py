@@ -6,6 +6,7 @@ import logging
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TextIO
@@ -15,6 +16,7 @@ from mtmlib.errors import InputError, did_you_mean
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 10**9
+DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError)
 
 Kind = Literal["text", "gzip", "parquet", "workbook"]
 KINDS: dict[bytes, Kind] = {b"\x1f\x8b": "gzip", b"PAR1": "parquet", b"PK\x03\x04": "workbook"}
@@ -40,6 +42,10 @@ class TextFile:
 
     def open(self) -> TextIO:
         return _open(self.path, self.encoding)
+
+    def read(self) -> str:
+        with self.open() as stream:
+            return stream.read()
 
 
 def file_kind(path: Path) -> Kind:
@@ -78,8 +84,15 @@ def inspect_text(path: Path) -> TextFile:
     check_size(path, path.stat().st_size)
     try:
         return _inspect(path, _marked_encoding(path))
-    except (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError) as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy or export it again.") from None
+
+
+def opening_text(path: Path) -> str:
+    """Return the start of a file, to tell its format by. Any fault is left for `inspect_text` to explain."""
+    with suppress(*DAMAGE), _open(path, _marked_encoding(path)) as stream:
+        return stream.read(2**14)
+    return ""
 
 
 def _inspect(path: Path, encoding: str) -> TextFile:

@@ -20,18 +20,34 @@ OUTPUTS = Outputs(
 )
 
 
-def fit_network(edges: File, blocks: int, *, degree_corrected: bool = False, **options: Any) -> Fit:
+def fit_network(
+    edges: File,
+    blocks: int,
+    *,
+    degree_corrected: bool = False,
+    threshold: float | None = None,
+    bipartite: bool | None = None,
+    matrix: bool = False,
+    **options: Any,
+) -> Fit:
     """Group a network's nodes into blocks.
 
     Parameters
     ----------
     edges
-        An edge list, or a GML file. In Python, also a data frame or an array with an edge in each row, a
-        NetworkX graph, or a sparse adjacency matrix.
+        An edge list, or a file such as GML, GraphML, Pajek or SIF. In Python, also a data frame or an array
+        with an edge in each row, a NetworkX or igraph graph, or a sparse adjacency matrix.
     blocks
         K, the number of blocks.
     degree_corrected
         Let degrees vary within a block, as they do in a network with hubs.
+    threshold
+        Keep only the links whose weight is at least this. The model itself ignores weights.
+    bipartite
+        Whether the two ends are two kinds of node, so that user 1 and item 1 differ. By default they are
+        only if the file's format says so.
+    matrix
+        Read the table as an adjacency or incidence matrix, and not as a list of edges.
     **options
         The options of every fit: see `fit_regression`.
 
@@ -51,4 +67,5 @@ def fit_network(edges: File, blocks: int, *, degree_corrected: bool = False, **o
     from mtmlib.fit.pipeline import run_fit
 
     settings = whole_number("blocks", blocks, 2, MOST_BLOCKS), bool(degree_corrected)
-    return run_fit("network", lambda: NetworkProblem(read_data(edges), *settings), [edges], options)
+    reading = threshold, bipartite, matrix
+    return run_fit("network", lambda: NetworkProblem(read_data(edges, *reading), *settings), [edges], options)

@@ -1,8 +1,9 @@
-"""Find an edge list's header, if it has one, and its columns of ends and weights."""
+"""Find an edge list's header, if it has one, its two columns of ends, and any line that is not an edge."""
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,66 +12,197 @@ import pyarrow.compute as pc
 
 from mtmlib.errors import InputError
 from mtmlib.io.labels import examples
+from mtmlib.io.networks.links import ENDS, Links, folded
+from mtmlib.io.networks.matrices import SAMPLE, refuse_matrix
+from mtmlib.io.networks.weights import WEIGHT_NAMES
 from mtmlib.io.tables.delimited import SPACE
-from mtmlib.io.tables.grid import Grid
+from mtmlib.io.tables.grid import Grid, check_shape
 from mtmlib.io.tables.layout import ROW_NAME_HEADERS
+from mtmlib.io.tables.missing import MISSING_NUMBER, MISSING_TEXT
 from mtmlib.io.tables.numbers import is_number, is_word
+from mtmlib.io.tables.raw import as_text
 
 log = logging.getLogger(__name__)
 
 END_NAMES = [
     *(("source", "target"), ("from", "to"), ("src", "dst"), ("fromnodeid", "tonodeid")),
     *(("sender", "receiver"), ("origin", "destination"), ("ego", "alter")),
+    *(("sourceid", "targetid"), ("fromid", "toid"), ("fromnode", "tonode"), ("sourcenode", "targetnode")),
+    *(("startid", "endid"), ("subject", "object")),
 ]
 # These head columns, but could also be the names of two nodes.
 LIKELY_END_NAMES = [
     *(("node1", "node2"), ("nodea", "nodeb"), ("id1", "id2"), ("v1", "v2"), ("x1", "x2")),
     *(("u", "v"), ("i", "j")),
 ]
-WEIGHT_NAMES = ("weight", "weights", "w", "value", "count")
 SAMPLE_ROWS = 1000
+WHOLE_NUMBER = re.compile(r"[0-9]+(\.0+)?|[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 
 
-def edge_columns(header: Sequence[str], source: object) -> dict[str, int]:
-    """Return the positions of source, target and, if there is one, weight."""
-    if len(header) < 2:
-        raise InputError(f"{source} has one column. An edge list needs two, with a node's name in each.")
-    first = int(header[0] in ROW_NAME_HEADERS and len(header) > 2)
-    ends = _named_ends(header, END_NAMES + LIKELY_END_NAMES) or (first, first + 1)
-    columns = {"source": ends[0], "target": ends[1]}
-    others = {at: name for at, name in enumerate(header) if at not in ends}
-    for at, name in others.items():
-        if _folded(name) in WEIGHT_NAMES:
-            columns["weight"] = at
-            del others[at]
-            break
-    if others:
-        log.info(
-            f"{source}: took the ends from columns {header[ends[0]]!r} and {header[ends[1]]!r}, "
-            f"and ignored {len(others)} other(s): {examples(others.values())}."
-        )
-    return columns
-
-
-def links_from_cells(grid: Grid) -> pd.DataFrame:
-    """Return text columns source, target and perhaps weight, indexed by line."""
-    _refuse_matrix(grid)
-    header, body = _split_header(_without_comments(grid))
+def links_from_cells(grid: Grid) -> Links:
+    grid = _without_comments(grid)
+    if not any(_named_ends(row, END_NAMES) for row in grid.head()) and len(grid) > 2:
+        last_rows = grid[1:][-SAMPLE:].head(SAMPLE)
+        refuse_matrix(last_rows, len(grid), grid.path, has_row_names=grid.row(0)[0] in ROW_NAME_HEADERS)
+    header, body = _split_header(grid)
     if not len(body):
         raise InputError(f"{grid.path} has a header but no edges. Export it again.")
     if header is None:
+        body = _without_sizes(body)
+        _refuse_adjacency_list(body)
         log.info(f"{grid.path}: assumed no header, so line {body.lines[0]} is an edge.")
-        header = ["source", "target", "weight", *(f"column {at + 1}" for at in range(3, body.widths.max()))]
-        header = header[: max(2, body.widths.max())]
+        header = _default_header(body.widths.max())
+        if body.separator == SPACE and len(header) > 2:
+            _refuse_spaced_names(body)
     else:
         log.info(f"{grid.path}: took {examples(header)} for a header.")
+        body = _without_repeats(header, body)
         if (body.widths == len(header) + 1).all() and all(row[-1] for row in body.head()):
             header = _with_unnamed_column(header, body)
-    columns = edge_columns(header, grid.path)
-    links = pa.table({role: body.column(at) for role, at in columns.items()}).to_pandas()
-    if body.separator == SPACE and "weight" in links:
-        links["weight"] = _spaced_weights(links["weight"], body)
-    return links.set_axis(body.lines)
+    return _links(header, lambda at: body.column(at).to_pandas().set_axis(body.lines), str(grid.path), "line")
+
+
+def links_from_frame(frame: pd.DataFrame, source: str) -> Links:
+    check_shape(source, len(frame), 2 * len(frame))
+    header = [str(name) for name in frame.columns]
+    is_unnamed = header == [str(at) for at in range(len(header))]
+    if is_unnamed and len(frame) == 2 and len(header) > 3:
+        raise InputError(
+            f"{source} has 2 rows and {len(header)} columns. Give one row for each edge: if each column is "
+            "an edge, as in an edge_index, transpose it."
+        )
+    if len(frame) > 2 and len(header) > 2 and not _named_ends(header, END_NAMES):
+        last = frame.iloc[-SAMPLE:]
+        has_row_names = last.index.inferred_type == "string" and last.index.is_unique
+        cells = (last.reset_index(allow_duplicates=True) if has_row_names else last).to_numpy(object)
+        rows = np.where(pd.isna(cells), "", cells).astype(str).tolist()
+        refuse_matrix(rows, len(frame), source, has_row_names)
+    header = _default_header(len(header))[: len(header)] if is_unnamed else header
+    return _links(header, lambda at: frame.iloc[:, at].set_axis(range(1, len(frame) + 1)), source, "row")
+
+
+def _default_header(width: int) -> list[str]:
+    """Name the columns of a table without a header. These are not yet known to be the ends."""
+    return ["column 1", "column 2", "weight", *(f"column {at + 1}" for at in range(3, width))][
+        : max(2, width)
+    ]
+
+
+def _links(header: list[str], column: Callable[[int], pd.Series], source: str, unit: str) -> Links:
+    """Choose the ends among the columns, whose index numbers each line or row for messages."""
+    if len(header) < 2:
+        raise InputError(f"{source} has one column. An edge list needs two, with a node's name in each.")
+    first, second = _named_ends(header, END_NAMES + LIKELY_END_NAMES) or _likely_ends(header, column, source)
+    others = {name: column(at) for at, name in enumerate(header) if at not in (first, second)}
+    if ignored := [name for name in others if folded(name) not in WEIGHT_NAMES]:
+        log.info(
+            f"{source}: took the ends from columns {first + 1} and {second + 1}, and ignored {len(ignored)} "
+            f"other(s): {examples(ignored)}."
+        )
+    ends = pd.DataFrame({"source": as_text(column(first)), "target": as_text(column(second))})
+    links = Links(source, _checked_names(ends, source, unit), others)
+    is_headed = header[first] != "column 1" and header[first] != header[second]
+    return replace(links, headings=(header[first], header[second])) if is_headed else links
+
+
+def _likely_ends(header: list[str], column: Callable[[int], pd.Series], source: str) -> tuple[int, int]:
+    """The ends are the first two columns, unless the second is a relation, as in "A binds B"."""
+    start = int(header[0] in ROW_NAME_HEADERS and len(header) > 2)
+    if len(header) < start + 3:
+        return start, start + 1
+    first, second, third = (as_text(column(start + at)[:SAMPLE_ROWS]).tolist() for at in range(3))
+    relations, sources, targets = set(second), set(first), set(third)
+    if (
+        2 * len(relations) < len(targets)
+        and not relations & (sources | targets)
+        and not any(map(is_number, relations))
+        and (len(relations) == 1 or any(map(is_word, targets)))
+        and sources & targets
+    ):
+        log.warning(
+            f"{source}: took column {start + 2}, with {examples(sorted(relations), 3)}, for the kind of link."
+        )
+        return start, start + 2
+    counts_rows = len(first) > 5 and first in (
+        [str(at + base) for at in range(len(first))] for base in (0, 1)
+    )
+    if counts_rows and 2 * len(relations & targets) > len(targets) > 2:
+        log.warning(
+            f"{source}: took column {start + 1} for an end of the edges, though it counts the rows. If the "
+            "ends are other columns, name them source and target."
+        )
+    return start, start + 1
+
+
+def _checked_names(ends: pd.DataFrame, source: str, unit: str) -> pd.DataFrame:
+    """Refuse a link with a missing end, and let 7.0 and 7 be one node."""
+    names = set(ends["source"].unique().tolist()) | set(ends["target"].unique().tolist())
+    gaps = {name for name in names if name.lower() in MISSING_NUMBER}
+    # Among words, NA may be Namibia.
+    if gaps := gaps if all(map(is_number, names - gaps)) else gaps & {""}:
+        row = ends.isin(gaps).any(axis=1).idxmax()
+        raise InputError(f"{source}, {unit} {row}: an end of the edge is missing. Fill it in or delete it.")
+    if missing := names.intersection(MISSING_TEXT):
+        log.warning(f"{source}: took {min(missing)!r} for a node's name, not for a missing value.")
+    words = sorted(filter(is_word, names))
+    if 0 < 10 * len(words) < len(names):
+        log.warning(f"{source}: {len(words)} node(s), such as {words[0]!r}, are words among numbers.")
+
+    if all(map(WHOLE_NUMBER.fullmatch, names)):
+        floats = {name: float(name) for name in names if not name.isdigit()}
+        if whole := {name: f"{value:.0f}" for name, value in floats.items() if value.is_integer()}:
+            log.info(f"{source}: read {len(whole)} node name(s) such as {min(whole)!r} as whole numbers.")
+            return ends.assign(**{end: ends[end].map(whole).fillna(ends[end]) for end in ENDS})
+    return ends
+
+
+def _without_sizes(body: Grid) -> Grid:
+    """Leave out a first line that counts the nodes and the edges, such as "34 78" or "34 34 78"."""
+    first, rest = [cell for cell in body.row(0) if cell], body[1:]
+    if len(first) not in (2, 3) or not all(map(str.isdecimal, first)) or first[-1] != str(len(rest)):
+        return body
+    names = {*rest.column(0).unique().to_pylist(), *rest.column(1).unique().to_pylist()}
+    if len(rest) < 3 or len(names) > sum(map(int, first[:-1])) or (len(first) == 3 and first[0] != first[1]):
+        return body
+    if len(first) == 2 and first[1] in names:
+        log.warning(f"{body.place(0)}: took this for an edge. If it counts the nodes and edges, delete it.")
+        return body
+    log.warning(f"{body.place(0)}: skipped this line, which seems to count the nodes and the edges.")
+    return rest
+
+
+def _without_repeats(header: list[str], body: Grid) -> Grid:
+    """Leave out the header where it comes again, as it does in files that were joined end to end."""
+    alike = np.flatnonzero(pc.equal(body.column(0), header[0])).tolist()
+    repeats = [at for at in alike if body.row(at) == header]
+    if not repeats or not _named_ends(header, END_NAMES):
+        return body
+    log.info(f"{body.path}: skipped {len(repeats)} repeat(s) of the header.")
+    return body[np.delete(np.arange(len(body)), repeats)]
+
+
+def _refuse_adjacency_list(body: Grid) -> None:
+    """In an adjacency list each node begins one line, and all the cells after it are nodes too."""
+    if body.widths.max() < 4 or len(firsts := body.column(0).unique()) < len(body):
+        return
+    nodes = {name.removesuffix(":") for name in firsts.to_pylist()} | set(body.column(1).to_pylist())
+    later = [cell for row in body.head(SAMPLE_ROWS) for cell in row[2:] if cell]
+    if 2 * sum(cell in nodes for cell in later) > len(later) > 2:
+        raise InputError(
+            f"{body.place(int(body.widths.argmax()))}: this looks like a node and all its neighbours, not "
+            "one edge. If it is, end the file's name with .adjlist. If not, add the header source,target."
+        )
+
+
+def _refuse_spaced_names(body: Grid) -> None:
+    """Where spaces separate the cells, a third one may be part of a name."""
+    thirds = body.column(2)
+    words = [cell for cell in thirds.unique().to_pylist() if is_word(cell) and not cell.startswith("#")]
+    if words and np.ptp(body.widths):
+        raise InputError(
+            f"{body.place(pc.index(thirds, words[0]).as_py())}: {words[0]!r} is not a weight. "
+            "If names have spaces in them, separate the columns with commas or tabs."
+        )
 
 
 def _with_unnamed_column(header: list[str], body: Grid) -> list[str]:
@@ -79,19 +211,6 @@ def _with_unnamed_column(header: list[str], body: Grid) -> list[str]:
     if len(names.unique()) < len(names) or not pc.all(pc.utf8_is_digit(names)).as_py():
         raise InputError(f"{body.place(0)}: one more cell than the header has names. Name every column.")
     return ["", *header]
-
-
-def _spaced_weights(weights: pd.Series, body: Grid) -> pd.Series:
-    """Where spaces separate the cells, a third one may not be a weight."""
-    if weights.str.startswith("{").all():  # NetworkX ends a line with {} or {'weight': 4}
-        return body.column(3).to_pandas().str.rstrip(",}").where(weights == "{'weight':", "")
-    words = [cell for cell in weights.unique().tolist() if is_word(cell) and not cell.startswith("#")]
-    if words and np.ptp(body.widths):
-        raise InputError(
-            f"{body.place(weights.isin(words).argmax())}: {words[0]!r} is not a weight. "
-            "If names have spaces in them, separate the columns with commas or tabs."
-        )
-    return weights
 
 
 def _split_header(grid: Grid) -> tuple[list[str] | None, Grid]:
@@ -146,24 +265,6 @@ def _without_comments(grid: Grid) -> Grid:
     return grid[~marked]
 
 
-def _refuse_matrix(grid: Grid) -> None:
-    width = grid.widths[-1]
-    if width > 3 and abs(len(grid) - width) <= 1:
-        refuse_matrix(np.array([cell for row in grid[-3:].head() for cell in row[1:]]), grid.path)
-
-
-def refuse_matrix(cells: np.ndarray, source: object) -> None:
-    """Given the last rows of a square table, stop if they are all 0 or 1, or are many numbers."""
-    text = cells.astype(str).ravel()
-    is_binary = np.isin(text, ["0", "1", "0.0", "1.0", "True", "False"]).all()
-    if is_binary or (len(text) > 15 and all(map(is_number, text))):
-        raise InputError(f"{source} looks like an adjacency matrix. Give one row an edge: source, target.")
-
-
 def _named_ends(header: Sequence[str], pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
-    names = [_folded(name) for name in header]
+    names = [folded(name) for name in header]
     return next(((names.index(a), names.index(b)) for a, b in pairs if a in names and b in names), None)
-
-
-def _folded(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
