@@ -1,6 +1,7 @@
 """Turn a table or genotypes into a response, candidates and covariates."""
 
 import logging
+from collections import Counter
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -206,7 +207,10 @@ def _encode(columns: dict[str, np.ndarray], rows: int, role: str) -> Columns:
             (block, 0, 1) if is_narrow else selection.standardise(block)
         )
     fields = ["term", "column", "level"]
-    table = pd.DataFrame(coded, columns=fields).assign(offset=scales[:, 0], unit=scales[:, 1])
-    for term in table["term"][table["term"].duplicated()]:
+    named = {field: [term[at] for term in coded] for at, field in enumerate(fields)}
+    if len(set(named["term"])) < len(coded):
+        term = Counter(named["term"]).most_common(1)[0][0]
         raise InputError(f"{term!r} names both a column and a value of a text column. Rename the column.")
+    texts = {field: pd.array(cells, "str") for field, cells in named.items()}
+    table = pd.DataFrame(texts | {"offset": scales[:, 0], "unit": scales[:, 1]})
     return Columns(matrix, table, pd.DataFrame(baselines, columns=fields))

@@ -91,6 +91,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _agreement(sample: list[str], separator: str) -> tuple[int, int]:
     """Return how many lines split into the commonest number of cells, and that number."""
+    if separator != SPACE and not any(separator in line for line in sample):
+        return 0, 1
     counts = Counter(len(_split(line, separator)) for line in sample)
     votes, width = max(((votes, width) for width, votes in counts.items()), default=(0, 1))
     return (votes if width > 1 else 0), width

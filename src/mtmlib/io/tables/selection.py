@@ -132,7 +132,8 @@ def standardise(values: Floats) -> tuple[Floats, Floats, Floats]:
     values = values.astype(float, copy=False)
     centre = values.mean(axis=0)
     values = values - centre
-    reach = np.abs(values).max(axis=0)  # divided out first, so that no square overflows or underflows
+    # The largest distance is divided out first, so that no square overflows or underflows.
+    reach = np.maximum(values.max(axis=0), -values.min(axis=0))
     values /= reach
     deviation = values.std(axis=0)
     values /= deviation
