@@ -114,7 +114,7 @@ def test_spaces_with_a_tab_and_a_star():
     assert len(read(CASES / "star.csv").response) == 11
 
 
-@pytest.mark.parametrize("form", ["coded", "masked", "frame", "another code"])
+@pytest.mark.parametrize("form", ["coded", "widened", "masked", "frame", "another code"])
 def test_missing_calls_in_an_array_are_as_in_the_bed(form):
     bed = CASES / "missing_calls.bed"
     expected = read(bed, None)
@@ -123,6 +123,7 @@ def test_missing_calls_in_an_array_are_as_in_the_bed(form):
     assert (calls == -127).any()
     given = {
         "coded": calls,
+        "widened": calls.astype(int),
         "masked": np.ma.array(calls.clip(0), mask=calls < 0),
         "frame": pd.DataFrame(calls),
         "another code": calls.clip(-1),

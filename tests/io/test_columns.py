@@ -85,6 +85,15 @@ def test_numbers_as_they_are_displayed(table_of, caplog, cells, values):
             days("2020-03-03", "2020-07-14", "2021-01-02"),
         ),
         (["2020-01", "Feb 2020", "2020年3月2日"], days("2020-01-01", "2020-02-01", "2020-03-02")),
+        (["2020Q1", "2020-Q3", "Q4 2021"], days("2020-01-01", "2020-07-01", "2021-10-01")),
+        (["2020-W01", "2020-W10-3"], days("2019-12-30", "2020-03-04")),
+        (["20200101T060000Z", "20200102_120000"], days("2020-01-01 06:00", "2020-01-02 12:00")),
+        (
+            ["Wed Jan 01 06:00:00 2020", "Thu Jan  2 07:00:00 EST 2020"],
+            days("2020-01-01 06:00", "2020-01-02 12:00"),
+        ),
+        (["2020-01-01", "0000-00-00", "2020-07-01 14:00 CEST"], days("2020-01-01", None, "2020-07-01 12:00")),
+        (["1h 30m", "45m", "2 hrs 15 min", "PT1H30M", "P1DT2H"], [1.5, 0.75, 2.25, 1.5, 26]),
         (["9:30", "2:15 PM", "12:00 am"], [9.5, 14.25, 0]),
         (["36:10:30", "1 day, 2:00:00"], [36.175, 26]),
     ],
@@ -127,6 +136,7 @@ def test_stored_dates_agree_with_written_ones(tmp_path):
         ["0/0", "0/1", "1/1"],
         ["1:10", "1:20", "1:40"],
         ["*", "**", "***"],
+        ["1h", "2h", "control"],
         ["1A", "2A", "3B"],
         ["1D2", "1D3", "2D1"],
         ["CAD1", "CAD2", "CAD3"],
@@ -157,6 +167,7 @@ def test_labels_are_not_taken_for_numbers(table_of, caplog, cells):
         (["$3,200", "$15", "call us"], "'call us' is not a finite number"),
         (["$5", "€7"], "'€7' is not in the unit"),
         (["2.5 kg", "300 g"], "'300 g' is not in the unit"),
+        (["0.5 U", "1.2", "3.4", "0.5 U"], "'1.2' is not in the unit"),
         (["5%", "0.07"], "'0.07' is not in the unit"),
         (["1.25", "2,5"], "'2,5' does not have the decimal mark"),
         (["1,459 €", "1,612 €"], "'1,459 €' is ambiguous"),
@@ -192,6 +203,8 @@ def test_a_response_may_be_two_text_values(table_of):
     [
         ([f"{at}.1 ± 0.2" for at in range(20)], "'0.1 ± 0.2' are taken for text"),
         ([f"{100 + at}/80" for at in range(20)], "'100/80' are taken for text"),
+        (["Jan-20", "Feb-21"], "a month and a year"),
+        ([20200131, 20200201, 20211231], "20201231 are taken for plain numbers"),
         (["12/31/55", "1/2/75"], "read as 2000 to 2068"),
         (["2020-01-01", "9999-12-31"], "--missing 9999-12-31"),
     ],
@@ -215,6 +228,12 @@ def test_doubtful_text_gets_a_warning(table_of, caplog, cells, warning):
         (np.arange(1, 8), [97, 98, 99]),
         (np.arange(18, 80), [-1]),
         (np.arange(3), [-127]),
+        (np.arange(1, 6), [-9, -8, -7]),
+        (np.linspace(0.5, 2000, 20), [-200]),
+        (np.linspace(-3, 3, 20), [-666]),
+        (np.arange(20), [255]),
+        (np.linspace(-5, 90, 20), [-28316.818359]),
+        (np.linspace(-9000, 2e4, 20), [-9999]),
     ],
 )
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -245,6 +264,17 @@ def test_the_users_codes(saved, missing):
     expected = {"age": [NAN, NAN, 40], "dose": [NAN, 1.5, 2], "site": ["a", NAN, NAN], "score": [99, NAN, 7]}
     pd.testing.assert_frame_equal(pd.DataFrame(table.select(table.columns)), pd.DataFrame(expected))
     assert table.changes["read -999.0 as missing" if -999 in missing else "read -999 as missing"]
+
+
+def test_a_code_for_a_misspelt_column(caplog):
+    Table.of({"height": [1, 99]}, missing="hieght=99")
+    assert "Did you mean 'height'" in warnings(caplog)
+
+
+def test_measurements_are_not_dropped_as_labels_in_silence(caplog):
+    table = Table.of({"x": [f"{at}.1 ± 0.2" for at in range(20)], "id": [f"s{at}" for at in range(20)]})
+    assert table.labels(table.columns) == ["x", "id"]
+    assert "in 1 column(s): 'x', cells such as" in warnings(caplog)
 
 
 @pytest.mark.parametrize(

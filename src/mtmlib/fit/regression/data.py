@@ -96,7 +96,7 @@ def _from_table(table: Table, response: Any, covariates: list[str], exclude: lis
     adjusters, outcome = table.select(covariates), {name if named else "the response": values}
     # A missing genotype costs no row, since it is filled in below.
     genotypes = {other for other in others if table.columns[other].kind == "genotypes"}
-    labels = [other for other in others if table.columns[other].kind == "text"]
+    labels = table.labels(others)
     candidates = selection.without_sparse(
         table.unchecked(other for other in others if other not in genotypes), adjusters | outcome, labels
     )

@@ -48,6 +48,7 @@ def links_from_cells(grid: Grid) -> Links:
     if not len(body):
         raise InputError(f"{grid.path} has a header but no edges. Export it again.")
     if header is None:
+        _refuse_metis(body)
         body = _without_sizes(body)
         _refuse_adjacency_list(body)
         log.info(f"{grid.path}: assumed no header, so line {body.lines[0]} is an edge.")
@@ -123,13 +124,16 @@ def _likely_ends(header: list[str], column: Callable[[int], pd.Series], source: 
             f"{source}: took column {start + 2}, with {examples(sorted(relations), 3)}, for the kind of link."
         )
         return start, start + 2
-    counts_rows = len(first) > 5 and first in (
-        [str(at + base) for at in range(len(first))] for base in (0, 1)
-    )
-    if counts_rows and 2 * len(relations & targets) > len(targets) > 2:
+    counts_rows = first in ([str(at + base) for at in range(len(first))] for base in (0, 1))
+    stands_apart = counts_rows or not sources & (relations | targets)
+    if (
+        stands_apart
+        and len(first) > 5
+        and 2 * len(relations & targets) >= max(len(relations), len(targets), 3)
+    ):
         log.warning(
-            f"{source}: took column {start + 1} for an end of the edges, though it counts the rows. If the "
-            "ends are other columns, name them source and target."
+            f"{source}: took columns {start + 1} and {start + 2} for the ends, though the first may be a "
+            "number or a time, as the next two share values. To choose, name the ends source and target."
         )
     return start, start + 1
 
@@ -179,6 +183,17 @@ def _without_repeats(header: list[str], body: Grid) -> Grid:
         return body
     log.info(f"{body.path}: skipped {len(repeats)} repeat(s) of the header.")
     return body[np.delete(np.arange(len(body)), repeats)]
+
+
+def _refuse_metis(body: Grid) -> None:
+    """METIS counts the nodes and the edges, and then lists each node's neighbours without the node itself."""
+    first, widths = body.row(0), body.widths[1:]
+    if (
+        len(set(widths[:SAMPLE_ROWS])) > 1
+        and first[1:2] == [f"{widths.sum() / 2:.0f}"]
+        and first[0] == str(len(widths))
+    ):
+        raise InputError(f"{body.path} is in the METIS format, which cannot be read. Export an edge list.")
 
 
 def _refuse_adjacency_list(body: Grid) -> None:

@@ -120,8 +120,8 @@ def _from_table(raw: RawTable, first_row: int) -> Links:
             if is_unnamed
             else as_text(pd.Series(raw.index)).tolist()
         )
-    if len(set(rows)) < len(rows):
-        raise InputError(f"{raw.source}: two rows of the matrix have the same name. Give each its own.")
+    if "" in rows or len(set(rows)) < len(rows):
+        raise InputError(f"{raw.source}: a row's name is missing or repeated. Give each row its own.")
     # R writes the name 7 as X7 or V7 when it heads a column.
     columns = rows if [name[1:] for name in raw.names] == rows else raw.names
     at_row, at_column = np.nonzero(np.nan_to_num(values))

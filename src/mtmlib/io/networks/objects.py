@@ -79,7 +79,7 @@ def _as_table(data: Any) -> pd.DataFrame:
                 "The rows differ in length, so they are not edges. Give pairs of nodes, or a dictionary from "
                 "each node to its neighbours."
             )
-        return pd.DataFrame(data)
+        return pd.DataFrame([(*row, None)[: max(widths)] for row in data])
     if np.ndim(data) != 2:
         raise _not_a_network()
     return pd.DataFrame(data if isinstance(data, np.ma.MaskedArray) else np.asarray(data))

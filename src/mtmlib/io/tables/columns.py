@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtmlib.io.tables import numbers
-from mtmlib.io.tables.dates import read_hours, read_moment
+from mtmlib.io.tables.dates import are_packed_dates, is_time, read_hours, read_moment
 from mtmlib.io.tables.missing import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -29,6 +29,9 @@ from mtmlib.io.tables.strays import MEND_OR_LEAVE, find_stray, is_scale, looks_m
 MISSING_GENOTYPE = -127  # This is bed-reader's code in an array of int8.
 _DAYS = "read dates as days since 1970-01-01"
 _HOURS = "read times and durations as hours"
+_PACKED_DATES = (
+    "dates such as 20201231 are taken for plain numbers. To count days, write them like 2020-12-31."
+)
 _PLACEHOLDER_DATE = re.compile(r"\b(?:9999|0001|1899)\b|^1900-01-01|^0?1[/.]0?1[/.]1900")
 
 
@@ -106,7 +109,9 @@ def _from_block(block: Block, codes: dict[str | None, list[str]]) -> dict[str, C
         found = equals_code(values, code) & (name is None or np.array(names, object) == name)
         gaps, changes[f"read {code} as missing"] = gaps | found, found.any(axis=0)
     is_genotypes = False
-    if values.dtype == np.int8 and (gaps.any() or values.min() == MISSING_GENOTYPE):
+    if (values.dtype == np.int8 and gaps.any()) or (
+        values.dtype.kind == "i" and values.min() == MISSING_GENOTYPE
+    ):
         uncalled = values == MISSING_GENOTYPE
         if is_genotypes := bool((gaps | uncalled | ((values >= 0) & (values <= 2))).all()):
             gaps, changes[f"read {MISSING_GENOTYPE} as a missing genotype"] = gaps | uncalled, uncalled.any(0)
@@ -121,6 +126,9 @@ def _from_block(block: Block, codes: dict[str | None, list[str]]) -> dict[str, C
     lows, highs = np.fmin.reduce(values).astype(float), np.fmax.reduce(values).astype(float)
     for place, suspects in suspected_codes(values, lows, highs).items():
         columns[place] = columns[place]._replace(doubt=_may_be_missing(suspects))
+    for at in np.flatnonzero((lows >= 19000101) & (highs <= 21001231) & (lows < highs)):
+        if are_packed_dates(values[:, at]):
+            columns[at] = columns[at]._replace(doubt=_PACKED_DATES)
     for at in np.flatnonzero(np.isinf(lows) | np.isinf(highs)):
         row = int(np.isinf(values[:, at]).argmax())
         explanation = f"'{values[row, at]}' is not a finite number. Correct it, or name it with --missing."
@@ -245,7 +253,9 @@ def _from_words(cells: pa.Array, missing: list[str]) -> Column:
 def _from_written_times(cells: pa.Array) -> Column | None:
     coded = cells.dictionary_encode()
     first = [cell for cell in coded.dictionary[:20].to_pylist() if cell.lower() not in MISSING_NUMBER]
-    is_clock = 2 * sum(read_hours(cell) is not None for cell in first) > len(first)
+    is_clock = any(map(is_time, first)) and 2 * sum(read_hours(cell) is not None for cell in first) > len(
+        first
+    )
     if not is_clock and 2 * sum(read_moment(cell) is not None for cell in first) <= len(first):
         return None
     given = [cell for cell in coded.dictionary.to_pylist() if cell.lower() not in MISSING_NUMBER]
@@ -262,7 +272,7 @@ def _from_clocks(distinct: list[str]) -> Column | None:
     if all(re.fullmatch(r"1:\d+", cell) for cell in distinct):
         return None  # These are dilutions or ratios.
     hours = np.array([read_hours(cell) for cell in distinct], float)
-    has_seconds = [cell.count(":") > 1 for cell in distinct]
+    has_seconds = [cell.count(":") != 1 for cell in distinct]
     fault = None
     if np.isnan(hours[at := int(np.isnan(hours).argmax())]):
         fault = Fault(at, f"{distinct[at]!r} is among times but is not one. {MEND_OR_LEAVE}")
@@ -290,6 +300,8 @@ def _from_dates(distinct: list[str]) -> Column:
     doubt = ""
     if placeholders := list(filter(_PLACEHOLDER_DATE.search, distinct)):
         doubt = _may_be_missing(placeholders) if len(placeholders) == 1 else ""
+    elif re.fullmatch(r"[^\W\d]+-\d\d", distinct[0]):
+        doubt = f"{distinct[0]!r} is read as a month and a year, as Excel shows them, and not as a day."
     elif any(moment and 40 <= (moment.short_year or 0) < 69 for moment in moments):
         doubt = "years written as 00 to 68 are read as 2000 to 2068. If that is wrong, write all four digits."
     return Column("dates", days[:, 0], (_DAYS + f", with the {orders[0]}," * (len(orders) == 1),), doubt)

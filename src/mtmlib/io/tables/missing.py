@@ -1,5 +1,6 @@
 """Codes for a missing value: the usual spellings, the user's own, and numbers that look like one."""
 
+import logging
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
@@ -9,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.errors import InputError
+from mtmlib.errors import InputError, did_you_mean
+
+log = logging.getLogger(__name__)
 
 MISSING_TEXT = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A"]
 # Among numbers more spellings are safe: "None" or "-" could be a category, but not a quantity.
 MISSING_NUMBER = {spelling.lower() for spelling in MISSING_TEXT} | {
     *("none", "missing", "unknown", "undefined", "not available", "not applicable", "no data", "nodata"),
     *("n.a.", "n.a", "k.a.", "nat", "(null)", "[null]", "<null>", "(blank)", "\\n"),
+    *("0000-00-00", "0000-00-00 00:00:00"),
     *(".", "..", "...", "…", ":", "?", "??", "*", "**", "***", "-", "--", "---", "–", "—"),
     # Stata and SAS have further kinds of missing value, and C libraries have their own ways to print NaN.
     *(f".{letter}" for letter in f"{ascii_lowercase}_"),
@@ -36,6 +40,8 @@ _HUGE_CODES = np.array(
 )
 # A huge code is printed to few digits, so it is matched to this relative precision.
 _HUGE, _HUGE_PRECISION = 9e19, 1e-3
+# Any value of this size may be a code, if it recurs at one end of a column with many other values.
+_SMALLEST_UNKNOWN_CODE, _MANY_VALUES = 50, 10
 
 
 def code_list(missing: Any) -> list[str]:
@@ -57,8 +63,10 @@ def codes_by_column(codes: list[str], names: Collection[str]) -> dict[str | None
         name, _, value = code.rpartition("=")
         if name in known:
             by_column.setdefault(name, []).append(value)
-        else:
-            by_column[None].append(code)
+            continue
+        by_column[None].append(code)
+        if name and (hint := did_you_mean(name, names)):
+            log.warning(f"--missing {code} names the column {name!r}, which the table lacks.{hint}")
     return by_column
 
 
@@ -73,10 +81,14 @@ def equals_code(values: np.ndarray, code: str) -> np.ndarray:
 
 
 def suspected_codes(block: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> dict[int, list[str]]:
-    """Find the columns whose extreme value is a well-known code and stands apart. Return those codes."""
-    small = (np.abs(lows) == 9) | (highs == 9) | ((lows == -1) & (highs >= 10))
+    """Find the columns whose extreme value looks like a code and stands apart. Return those codes."""
+    likely = _is_code(lows) | _is_code(highs) | np.isin(lows, (-9, -8, -7)) | (highs == 9)
+    likely |= (lows == -1) & (highs >= 10)
+    for ends in (lows, highs):
+        if (large := np.abs(ends) >= _SMALLEST_UNKNOWN_CODE).any():
+            likely |= large & ((block == ends).sum(axis=0) > 1)
     found = {}
-    for at in np.flatnonzero((_is_code(lows) | _is_code(highs) | small) & (lows < highs)):
+    for at in np.flatnonzero(likely & (lows < highs)):
         values, counts = np.unique(block[:, at], return_counts=True)
         known = np.isfinite(values)
         if codes := _codes_apart(values[known], counts[known]):
@@ -96,15 +108,25 @@ def _is_code(values: np.ndarray) -> np.ndarray:
 
 def _codes_apart(distinct: np.ndarray, counts: np.ndarray) -> list[str]:
     """Given a column's sorted distinct values, return the codes at either end that lie far from the rest."""
-    values = distinct.astype(float)
-    is_code = _is_code(values)
-    # -9, 9 and -1 are often true values, so they count only at an end, and if they recur.
-    is_code[0] |= counts[0] > 1 and (values[0] == -9 or (values[0] == -1 and len(values) > 10))
+    if len(values := distinct.astype(float)) < 3:
+        return []
+    is_code, has_many = _is_code(values), len(values) > _MANY_VALUES
+    # Small numbers are often true values, so they count only at an end, and if they recur.
+    if counts[refusals := np.isin(values, (-9, -8, -7))].sum() > 1 and refusals[0]:
+        is_code |= refusals
+    is_code[0] |= counts[0] > 1 and has_many and values[0] == -1
     is_code[-1] |= counts[-1] > 1 and values[-1] == 9 and not (values % 1).any()
+    if has_many:
+        rests = {0: values[1:], -1: values[:-1]}
+        for end, rest in rests.items():
+            is_alone = np.abs(rest - values[end]).min() > 3 * np.ptp(rest) or values[end] < 0 <= rest[0]
+            is_code[end] |= counts[end] > 1 and abs(values[end]) >= _SMALLEST_UNKNOWN_CODE and is_alone
     others = values[~is_code]
     if len(others) < 2:
         return []
     low, high = others[0], others[-1]
     far = (values <= low - (high - low)) | (values >= high + (high - low))
     only_negative = (values < 0) & (low >= 0) & (values <= low - 2)
-    return [str(code).removesuffix(".0") for code in distinct[is_code & (far | only_negative)]]
+    # Among measurements that all differ, a second -9999 is no coincidence, however near the rest it lies.
+    recurs = (values <= min(low, -999)) & (counts > 1) & (has_many and counts[~is_code].max() == 1)
+    return [str(code).removesuffix(".0") for code in distinct[is_code & (far | only_negative | recurs)]]

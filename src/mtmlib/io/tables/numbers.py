@@ -122,7 +122,9 @@ def other_unit(shown: list[Displayed]) -> int | None:
     first = next((one for one in shown if one.unit), None)
     for at, one in enumerate(shown if first else ()):
         # A bare number may go with any unit but a percentage, where 5 could mean 5% or 500%.
-        is_bare = not one.unit and not (first and first.is_share and one.digits.strip("0.,"))
+        # Nor may it go with a lone capital, since laboratories flag a value below their limit as 0.5 U.
+        is_strict = first and (first.is_share or first.unit in ("U", "J"))
+        is_bare = not one.unit and not (is_strict and one.digits.strip("0.,"))
         if not is_bare and first and one.unit.removesuffix("s") != first.unit.removesuffix("s"):
             return at
     return None

@@ -113,18 +113,21 @@ class Table:
         Each is numbers or, unless `numeric`, text; `pandas.isna` finds the missing values of either. They
         may be views of the user's own data, and must not be written to.
         """
-        chosen, doubts = {}, dict[str, list[str]]()
+        chosen = {}
         for name in names:
             column = as_numbers(self[name]) if numeric else self[name]
             if column.fault:
                 row, explanation = column.fault
                 raise InputError(f"{self._place(name, row)}: {explanation}")
-            if column.doubt:
-                doubts.setdefault(column.doubt, []).append(name)
-            chosen[name] = column.values
-        for doubt, doubtful in doubts.items():
-            log.warning(f"{self.source}: in {list_columns(doubtful)}, {doubt}")
-        return chosen
+            chosen[name] = column
+        self._warn_of_doubts(chosen)
+        return {name: column.values for name, column in chosen.items()}
+
+    def labels(self, names: Iterable[str]) -> list[str]:
+        """Return the columns whose text differs in every row, and warn if one may hold measurements."""
+        found = {name: self.columns[name] for name in names if self.columns[name].kind == "text"}
+        self._warn_of_doubts(found)
+        return list(found)
 
     def values(self, name: str) -> np.ndarray:
         """Return one column as `select` does."""
@@ -144,6 +147,14 @@ class Table:
         ):
             return self.values(name)
         return self.numbers(name)
+
+    def _warn_of_doubts(self, columns: dict[str, Column]) -> None:
+        doubts: dict[str, list[str]] = {}
+        for name, column in columns.items():
+            if column.doubt:
+                doubts.setdefault(column.doubt, []).append(name)
+        for doubt, doubtful in doubts.items():
+            log.warning(f"{self.source}: in {list_columns(doubtful)}, {doubt}")
 
     def _place(self, name: str, row: int) -> str:
         label = self.index[row]
