@@ -1,7 +1,5 @@
 """Ordinary files and containers give the fit that their owners mean. The files in cases/ are made up."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 import arviz_stats
@@ -235,11 +233,9 @@ def test_unnamed_columns_must_be_as_many_as_in_the_fit(table):
     np.testing.assert_array_equal(with_response.predict(matrix[:, :4]), with_response.predict(matrix))
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # ArviZ divides by the variance of a constant.
-@pytest.mark.parametrize("model", ["regression", "network", "spatial", "dag"])
-def test_arviz_summarises_and_plots_every_model(table, model):
+def short_fit(model, table):
     table = table.set_axis(["north", "south"] * 40)[:12]
-    fit = {
+    return {
         "regression": lambda: fit_regression(table, "y", **SHORT),
         "network": lambda: fit_network(
             [(i, j) for i in range(8) for j in range(i) if i // 4 == j // 4], 2, **SHORT
@@ -247,9 +243,23 @@ def test_arviz_summarises_and_plots_every_model(table, model):
         "spatial": lambda: fit_spatial(table, "a", "b", "y", **SHORT),
         "dag": lambda: fit_dag(table, **SHORT),
     }[model]()
-    draws = fit.to_arviz()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # ArviZ divides by the variance of a constant.
+@pytest.mark.parametrize("model", ["regression", "network", "spatial", "dag"])
+def test_arviz_summarises_every_model(table, model):
+    draws = short_fit(model, table).to_arviz()
     (values,) = draws.posterior.data_vars.values()
     summary = arviz_stats.summary(draws, round_to="none")
     np.testing.assert_allclose(summary["mean"], values.to_numpy().mean(axis=(0, 1)))
-    if find_spec("arviz_plots"):
-        assert import_module("arviz_plots").plot_trace(draws, backend="none").viz["trace"]
+    if model == "regression":
+        np.testing.assert_array_equal(values.sel(variable="a"), values.sel(candidate="a"))
+
+
+@pytest.mark.parametrize("model", ["regression", "network", "spatial", "dag"])
+def test_arviz_plots_a_trace_for_every_model(table, model):
+    plots = pytest.importorskip("arviz_plots")
+    draws = short_fit(model, table).to_arviz()
+    (name,) = draws.posterior.data_vars
+    traces = plots.plot_trace(draws, backend="none").viz["trace"][name]
+    assert traces.size == draws.posterior[name].isel(draw=0).size

@@ -66,7 +66,16 @@ class Fit:
         return resolve_name(predict)(self.tables, self.summary, data, phenotypes, missing)
 
     def to_arviz(self) -> Any:
-        """Return the draws as ArviZ's xarray.DataTree. Weighted draws are resampled to equal weights."""
+        """Return the draws as ArviZ's xarray.DataTree. Weighted draws are resampled to equal weights.
+
+        ArviZ plots at most 40 panels by default, so choose among more with its `coords`. A regression's
+        dimension is called "candidate".
+
+        Examples
+        --------
+        >>> draws = load_fit("mtm-regression").to_arviz()  # doctest: +SKIP
+        >>> arviz.plot_trace(draws, coords={"candidate": ["bmi", "bp"]})  # doctest: +SKIP
+        """
         try:
             from arviz_base import from_dict
         except ImportError:
@@ -79,7 +88,7 @@ class Fit:
         # ArviZ subtracts draws from each other, which NumPy refuses for booleans and gets wrong for bytes.
         values = values.astype(np.int8 if values.dtype == bool else np.result_type(values.dtype, np.int16))
         groups = {"posterior": {name: values}, "sample_stats": {"lp": draws.log_posterior[picks]}}
-        # ArviZ reserves the dimension "variable", so that name is a second index, for `.sel(variable=...)`.
+        # ArviZ reserves the dimension "variable", so that name is a second index of the draws' array.
         dimension = "candidate" if axis == "variable" else axis
         labels = unique_names(self._labels, "The draws")
         tree = from_dict(groups, coords={dimension: labels}, dims={name: [dimension]})

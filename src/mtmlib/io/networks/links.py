@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mtmlib.errors import InputError
@@ -50,8 +51,9 @@ class Links:
         ids = list(self.nodes)
         if "" in ids or len(set(ids)) < len(ids):
             raise InputError(f"{self.source}: a node's id is missing or repeated. Give each node its own.")
+        positions = {end: pd.Index(ids, object).get_indexer(self.ends[end]) for end in ENDS}
         for end in ENDS:
-            if (unknown := ~self.ends[end].isin(ids)).any():
+            if (unknown := positions[end] < 0).any():
                 raise InputError(
                     f"{self.source}: edge {(row := unknown.argmax()) + 1} has {end} {self.ends[end][row]!r}, "
                     "which is no node's id. Add the node or delete the edge."
@@ -60,10 +62,8 @@ class Links:
         log.info(f"{self.source}: named the {len(ids)} nodes by their {'labels' if are_usable else 'ids'}.")
         if not are_usable:
             return self
-        names = dict(zip(ids, labels, strict=True))
-        return replace(
-            self, ends=self.ends.assign(**{end: self.ends[end].map(names) for end in ENDS}), nodes=labels
-        )
+        ends = {end: np.array(labels, object)[at] for end, at in positions.items()}
+        return replace(self, ends=pd.DataFrame(ends, dtype=object), nodes=labels)
 
 
 def numbered_nodes(count: int, source: object, start: int = 1) -> list[str]:

@@ -57,11 +57,11 @@ def _rows(
 
     def lines() -> Iterator[str]:
         for number, line in enumerate(stream, 1):
-            if not taken and COMMENT.match(line):
+            if not taken and not line[0].isalnum() and COMMENT.match(line):
                 comments[number] = line
             else:
                 taken.append(number)
-                yield normalize("NFC", line)
+                yield line if line.isascii() else normalize("NFC", line)
         if taken:
             raise csv.Error("the file ends inside quotes")
 

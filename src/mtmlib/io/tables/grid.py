@@ -65,7 +65,7 @@ def pack(path: Path, rows: Iterable[tuple[int, list[str]]], separator: str | Non
     batches, batch, widths, lines = [], [], [], []
     blank = pending_blank = total = 0
     for line, cells in rows:
-        if not any(map(str.strip, cells)):
+        if not "".join(cells).strip():
             pending_blank += 1
             continue
         blank, pending_blank = blank + pending_blank, 0
