@@ -105,7 +105,7 @@ def test_checks_tell_good_chains_from_bad():
 
 
 def test_stuck_chains_say_so_loudly_even_when_quiet(table, capsys):
-    table["twin"] = table["a"] + 1e-5 * table["y"].to_numpy()[::-1]
+    table["twin"] = table["a"] + 1e-6 * table["y"].to_numpy()[::-1]
     table["y"] += 3 * table["a"]
     fit = fit_regression(table, "y", sampler="mh", chains=8, iterations=2000, quiet=True)
     assert not fit.converged
@@ -131,7 +131,7 @@ def test_a_resumed_run_equals_an_unbroken_one(table, tmp_path, monkeypatch, samp
 
 
 def test_a_run_of_no_set_length_doubles_and_resumes(table, tmp_path, monkeypatch):
-    monkeypatch.setattr("mtmlib.fit.regression.problem.affordable_draws", lambda *limits: 100)
+    monkeypatch.setattr("mtmlib.fit.regression.selection.affordable_draws", lambda *limits: 100)
     monkeypatch.setattr(Check, "passes", lambda *limits: False)
     monkeypatch.setattr(runner, "BUDGET", 5e6)
     monkeypatch.setattr(stopping, "BUDGET", 5e6)

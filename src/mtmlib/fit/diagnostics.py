@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
+from scipy.special import ndtri
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.samplers.effective_size import effective_size
+from mtmlib.samplers.effective_size import effective_size, split_chains
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -22,19 +22,44 @@ class Check(NamedTuple):
     def passes(self, least_ess: float = LEAST_ESS) -> bool:
         return self.rhat <= MOST_RHAT and self.ess >= least_ess
 
+    @property
+    def shortfall(self) -> float:
+        """Roughly how many times longer the run must be, as R-hat - 1 and 1/ESS fall like 1/length."""
+        return max((self.rhat - 1) / (MOST_RHAT - 1), LEAST_ESS / max(self.ess, 1))
+
 
 def check(quantity: str, values: Floats, log_weights: Floats) -> Check:
     """Check one quantity, given by chain and draw."""
-    values = _without_rounding(values)
+    values = values.astype(float) if values.dtype == bool else _without_rounding(values)
     if np.ptp(values) == 0:
         return Check(quantity, 1.0, float(values.size))
     half = values.shape[1] // 2
     chains = values if len(values) > 1 else values[0, : 2 * half].reshape(2, half)
     with np.errstate(divide="ignore", invalid="ignore"):
-        # The folded half of the rank R-hat is undefined when two values are equally common.
-        rhat = np.fmax(array_stats.rhat(chains), array_stats.rhat(chains, method="z_scale"))
-        ess = effective_size(values, log_weights)
+        rhat, ess = rank_rhat(chains), effective_size(values, log_weights)
     return Check(quantity, float(np.fmin(rhat, _APART)), float(np.nan_to_num(ess)))
+
+
+def rank_rhat(values: Floats) -> float:
+    """Return the larger of two rank-normalised R-hats: of the values, and of distances from the median."""
+    halves = split_chains(values)
+    if ((halves == 0) | (halves == 1)).all():
+        return _rhat(halves)  # Ranking or folding two values changes only their units.
+    # The folded R-hat is undefined when two values are equally common.
+    return np.fmax(_rhat(_normal_scores(halves)), _rhat(_normal_scores(np.abs(halves - np.median(halves)))))
+
+
+def _rhat(values: Floats) -> float:
+    return np.sqrt(
+        values.mean(axis=1).var(ddof=1) / values.var(axis=1, ddof=1).mean() + 1 - 1 / values.shape[1]
+    )
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """Replace each value by the normal quantile of its rank. Ties share their mean rank."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[places]
 
 
 def _without_rounding(values: Floats) -> Floats:

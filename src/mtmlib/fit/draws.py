@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.special import softmax
 
 from mtmlib.backends.arrays import Floats
@@ -48,6 +49,15 @@ class Draws:
         return np.unpackbits(packed, axis=-1, count=self.bits).view(bool) if self.bits else packed
 
     @cached_property
+    def included(self) -> Any:
+        """The distinct states of indicators, as the rows of a sparse matrix."""
+        states = self.distinct[0]
+        rows, places = np.divmod(np.flatnonzero(states), states.shape[1])
+        which, bits = np.nonzero(np.unpackbits(states[rows, places][:, None], axis=1))
+        offsets = np.searchsorted(rows[which], np.arange(len(states) + 1))
+        return csr_array((np.ones(len(bits)), 8 * places[which] + bits, offsets), (len(states), self.bits))
+
+    @cached_property
     def weights(self) -> Floats:
         """Importance weights, which sum to one over all chains."""
         weights = np.exp(self.log_weights - self.log_weights.max())
@@ -58,7 +68,8 @@ class Draws:
         """The packed states without repeats, in order of appearance, and each draw's place among them."""
         flat = self.states.reshape(-1, self.states.shape[-1])
         seen: dict[bytes, int] = {}
-        places = np.array([seen.setdefault(state.tobytes(), len(seen)) for state in flat])
+        as_bytes = np.ascontiguousarray(flat).view(f"V{flat.shape[1]}").ravel().tolist()
+        places = np.array([seen.setdefault(state, len(seen)) for state in as_bytes])
         return flat[np.unique(places, return_index=True)[1]], places.reshape(self.log_weights.shape)
 
     @cached_property
@@ -84,7 +95,7 @@ class Draws:
             shares[known, chain] = np.outer(softmax(log_posteriors[known]), shares[known, chain].sum(axis=0))
         return shares
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         """The estimated probability of each distinct state."""
         return self.batch_shares.sum(axis=(1, 2))

@@ -21,7 +21,7 @@ from mtmlib.io.text import write_csv
 log = logging.getLogger(__name__)
 
 SUMMARY, REPORT, CHECKPOINT = "summary.json", "report.html", "checkpoint.npz"
-_COUNTS = ("trials", "warmup", "end", "iteration", "segment", "work", "accepted")
+_COUNTS = ("trials", "warmup", "end", "iteration", "segment", "work", "accepted", "shortfall")
 _START_AGAIN = "To start again, use --overwrite in place of --resume."
 
 
@@ -110,21 +110,23 @@ class Folder:
                 {name: arrays[f"memory {chain} {name}"] for name in names}
                 for chain, names in enumerate(header["memories"])
             ]
+            tuning = {name: arrays[f"tuning {name}"] for name in header["tuning"]}
             counts = {name: header[name] for name in _COUNTS}
             log.info(f"Resuming from iteration {counts['iteration']:,}.")
-            return Checkpoint(**counts, states=list(arrays["current"]), memories=memories, draws=draws)
+            return Checkpoint(
+                **counts, tuning=tuning, states=list(arrays["current"]), memories=memories, draws=draws
+            )
 
     def write_checkpoint(self, identity: dict[str, Any], now: Checkpoint) -> None:
         header = {name: getattr(now, name) for name in _COUNTS}
         header |= {"request": identity, "memories": [list(memory) for memory in now.memories]}
-        memories = {
+        header["tuning"] = list(now.tuning)
+        arrays = {f"tuning {name}": values for name, values in now.tuning.items()} | {
             f"memory {chain} {name}": values
             for chain, memory in enumerate(now.memories)
             for name, values in memory.items()
         }
-        write_archive(
-            self.path / CHECKPOINT, header, now.draws, compress=False, current=now.states, **memories
-        )
+        write_archive(self.path / CHECKPOINT, header, now.draws, compress=False, current=now.states, **arrays)
 
     def write_result(self, fit: Fit, report: str) -> None:
         """The checkpoint goes last, so that a run that dies here can still be resumed."""

@@ -48,8 +48,8 @@ class Options:
     iterations
         The length of each chain, of which half is warm-up. By default it doubles until the chains agree.
     sampler
-        One of {", ".join(registry.SAMPLERS)}; for a regression, the name may end in {registry.SWAPS}.
-        Each model has its own default.
+        One of {", ".join(registry.SAMPLERS)}; for a regression, the name may end in {registry.SWAPS} or
+        {registry.JUMPS}. Each model has its own default.
     weight
         How trials are weighted: sqrt (the default), min, max, barker, plus_one or ord.
     trials
@@ -95,7 +95,7 @@ class Options:
         if options.trials is not None:
             whole_number("trials", options.trials, 1, MOST_TRIALS)
         if options.sampler is not None:
-            registry.check(options.sampler)
+            registry.check(options.sampler, (registry.SWAPS, registry.JUMPS))
         if options.weight is not None:
             find_weight(options.weight)
         one_of("backend", options.backend, BACKENDS)
@@ -109,7 +109,7 @@ class Options:
         taken = {"trials": registry.takes_trials(name), "weight": registry.takes_weight(name)}
         if unused := [option for option in taken if getattr(self, option) is not None and not taken[option]]:
             if self.sampler is None:
-                return name.replace(registry.check(name), "mtm")
+                return name.replace(registry.without_ending(name), "mtm")
             log.warning(f"Ignored --{' and --'.join(unused)}, which the sampler {name} does not take.")
         return name
 

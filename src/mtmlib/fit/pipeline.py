@@ -89,7 +89,8 @@ def _summary(
 ) -> dict[str, Any]:
     problem, run, checks = runner.problem, runner.description(), runner.checks
     converged = all(check.passes() for check in checks)
-    warnings = [] if converged else [not_converged_warning(checks, run["iterations"], problem.advice)]
+    advice = problem.advice_for(run["sampler"])
+    warnings = [] if converged else [not_converged_warning(checks, run["iterations"], advice)]
     return {
         "format_version": FORMAT_VERSION,
         "model": request["model"],

@@ -1,15 +1,18 @@
 """What a model must add to be fitted to a user's data."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats
+from mtmlib.errors import InputError
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.work import Costs
 from mtmlib.models.base import Model, State
+from mtmlib.samplers.registry import JUMPS
 from mtmlib.samplers.trials import estimate_trials
 
 _MOST_STEPS = 20
@@ -24,6 +27,26 @@ class Estimates(NamedTuple):
     """A name for each entry of a state."""
     findings: str
     """The result, in a sentence or two."""
+
+
+Tuning = dict[str, NDArray[Any]]
+"""All that a proposal has learnt. A checkpoint stores it."""
+
+
+class Learner(Protocol):
+    """Learns a proposal between the rounds of a run, so that it is fixed while any draw is kept."""
+
+    def begin(self, generators: list[np.random.Generator]) -> tuple[Tuning, list[State]]:
+        """Return the first tuning, and a start for each chain."""
+
+    def update(self, tuning: Tuning, draws: Draws) -> Tuning:
+        """Add what one round's draws show."""
+
+    def model(self, tuning: Tuning) -> Model:
+        """Return the posterior with the proposal that the tuning gives."""
+
+    def costs(self, model: Model, state: State) -> Costs:
+        """Return the costs of such a model near a state."""
 
 
 class FitProblem(ABC):
@@ -43,6 +66,8 @@ class FitProblem(ABC):
     """What to try, beyond a longer run, if the chains disagree."""
     wanted_ess = 1000.0
     """A run of no set length goes on to this effective sample size, while its budget lasts."""
+    budgets_for_precision = 1 / 3
+    """How much of the budget may go on that, once the checks pass."""
     most_threads = 64
 
     @abstractmethod
@@ -51,9 +76,11 @@ class FitProblem(ABC):
 
     def starts(self, generators: list[np.random.Generator]) -> list[State]:
         """Return a start for each chain. One that repeats another walks away from it, if there is room."""
+        return self.apart([self.start(random) for random in generators], generators)
+
+    def apart(self, found: list[State], generators: list[np.random.Generator]) -> list[State]:
         starts: list[State] = []
-        for random in generators:
-            start = self.start(random)
+        for start, random in zip(found, generators, strict=True):
             for _ in range(_MOST_STEPS):
                 if not any(np.array_equal(start, earlier) for earlier in starts):
                     break
@@ -67,6 +94,15 @@ class FitProblem(ABC):
     @abstractmethod
     def costs(self, state: State, swaps: bool) -> Costs:
         """Return the costs near a state, with or without the proposal that swaps."""
+
+    def learner(self, sampler: str) -> Learner | None:
+        """Return what learns this sampler's proposal, or None if that is fixed."""
+        if sampler.endswith(JUMPS):
+            raise InputError(f"Only a regression has jumps. Leave {JUMPS} out of the sampler's name.")
+        return None
+
+    def advice_for(self, sampler: str) -> str:
+        return self.advice
 
     def default_sampler(self) -> str:
         return "mtm"

@@ -7,7 +7,7 @@ fast machine and a slow one.
 from typing import NamedTuple
 
 BUDGET = 14e9
-"""The most work that a chain of no set length may do."""
+"""The work that a chain of no set length may do, unless it is still improving."""
 
 DRAW = 20e3
 """The work of keeping and checking one draw. A run that samples less between draws is mostly bookkeeping."""

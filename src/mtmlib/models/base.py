@@ -127,6 +127,7 @@ class Model(ABC):
     moves: int
     """How many moves a state has; 0 if they form a continuum."""
     uniforms_per_move = 1
+    can_replay = False
 
     @abstractmethod
     def log_posterior(self, state: State) -> float:
@@ -157,6 +158,13 @@ class Model(ABC):
         This lets a chain's summaries skip running it again. None if the move alone does not tell.
         """
         return None
+
+    def replay(self, start: State, moves: NDArray[np.int64], made: NDArray[np.int64]) -> NDArray[Any]:
+        """Return the states after so many of these moves from the start, packed as a fit stores them.
+
+        This spares a fit from stopping its chain at every draw. A model that defines it sets `can_replay`.
+        """
+        raise NotImplementedError
 
     def with_swaps(self) -> "Model":
         """Return the same posterior with the proposal that a sampler's name asks for by ending in +swaps."""

@@ -31,32 +31,45 @@ SAMPLERS = {
 }
 SWAPS = "+swaps"
 """After a name: in a regression, propose swaps at every model size, and promising columns more often."""
+JUMPS = "+jumps"
+"""After a name, in a fit alone: learn the proposal during warm-up, and add moves that change many columns."""
 
 
-def check(name: str) -> str:
+def without_ending(name: str) -> str:
+    return name.removesuffix(JUMPS if name.endswith(JUMPS) else SWAPS)
+
+
+def check(name: str, endings: tuple[str, ...] = (SWAPS,)) -> str:
     """Return the name without its ending, or raise InputError if it is no sampler's."""
-    plain = str(name).removesuffix(SWAPS)
+    name = str(name)
+    plain = without_ending(name) if name.endswith(endings) else name
     if plain not in SAMPLERS:
         raise InputError(
             f"There is no sampler {name!r}.{did_you_mean(plain, SAMPLERS)} Choose from: "
-            f"{', '.join(SAMPLERS)}. For a regression, a name may end in {SWAPS}."
+            f"{', '.join(SAMPLERS)}. For a regression, a name may end in {' or '.join(endings)}."
         )
-    if name == "lbmh" + SWAPS:
-        raise InputError(f"LBMH would weigh every swap at every step. Use lbmh, or mtm{SWAPS}.")
+    if plain == "lbmh" != name:
+        raise InputError(
+            f"LBMH would weigh every swap at every step. Use lbmh, or mtm{name.removeprefix(plain)}."
+        )
     return plain
 
 
+def _entry(name: str) -> Registration:
+    return SAMPLERS[check(name, (SWAPS, JUMPS))]
+
+
 def takes_trials(name: str) -> bool:
-    return "trials" in SAMPLERS[check(name)].settings
+    return "trials" in _entry(name).settings
 
 
 def takes_weight(name: str) -> bool:
-    return "weight" in SAMPLERS[check(name)].settings
+    return "weight" in _entry(name).settings
 
 
 def needs_balance(name: str) -> bool:
     """Whether the weight must be a balancing function, and so not `ord`."""
-    return SAMPLERS[check(name)].needs_balance
+    return _entry(name).needs_balance
 
 
 def build(
@@ -65,8 +78,9 @@ def build(
     """Return the model with the proposal that the name asks for, and the sampler.
 
     A sampler ignores the settings that it does not take. `warmup` is the iteration at which adapting ends.
+    For a name that ends in +jumps, the model must already have the proposal that was learnt.
     """
-    entry = SAMPLERS[check(name)]
+    entry = _entry(name)
     model = model.with_swaps() if name.endswith(SWAPS) else model
     if trials is None and takes_trials(name):
         raise InputError(f"The sampler {name} needs a number of trials.")

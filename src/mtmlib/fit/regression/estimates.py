@@ -1,49 +1,19 @@
 """Average over the models that were drawn: inclusion probabilities, their errors, and coefficients."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from mtmlib.backends.arrays import Floats
+from mtmlib.backends.streams import generator
 from mtmlib.fit.draws import Draws
-from mtmlib.fit.threads import threads
 from mtmlib.models.bvs import VariableSelection
+from mtmlib.models.bvs.conditionals import fitted_batches
 
-_CHUNK = 2_000_000  # probabilities held at once by a thread
-_SAME = 1e-9
-
-
-class Copies(NamedTuple):
-    """Columns that are the same up to units and sign, once the covariates are projected out.
-
-    No model holds two of them, and the posterior cannot tell them apart. So a chain need not visit each:
-    what it finds for one is shared equally among all, which is exact.
-    """
-
-    first: NDArray[np.int64]
-    """For each column, the first of its copies."""
-    sign: Floats
-
-    def share(self, values: Floats) -> Floats:
-        return np.bincount(self.first, values)[self.first] / np.bincount(self.first)[self.first]
-
-
-def find_copies(columns: Floats) -> Copies:
-    """Find the equal rows among vectors of unit length, comparing only those with a like projection."""
-    probe = np.random.default_rng(0).standard_normal(columns.shape[1])
-    marks = columns @ (probe / np.linalg.norm(probe))
-    order = np.argsort(np.abs(marks))
-    first, sign = np.arange(len(columns)), np.ones(len(columns))
-    for run in np.split(order, np.flatnonzero(np.diff(np.abs(marks[order])) > _SAME) + 1):
-        rest = np.sort(run)
-        while len(rest) > 1:
-            signs = np.sign(columns[rest] @ columns[rest[0]])
-            same = np.linalg.norm(columns[rest] - signs[:, None] * columns[rest[0]], axis=1) <= _SAME
-            first[rest[same & (signs != 0)]], sign[rest[same]] = rest[0], signs[same]
-            rest = rest[~same]
-    return Copies(first, sign)
+_FEW = 500_000  # With so few models × columns, every conditional probability is worked out.
+_LEAST_FREQUENCY, _MOST_FREQUENT = 0.003, 400
+_SAMPLED = 256  # The number of models on which the other columns are tried.
 
 
 class Averages(NamedTuple):
@@ -53,39 +23,60 @@ class Averages(NamedTuple):
     """On the scale of the design's unit-length columns and response."""
 
 
-def average(model: VariableSelection, draws: Draws, copies: Copies) -> Averages:
-    """Rao-Blackwellise: a draw adds each variable's probability given the others, not its 0 or 1."""
-    states, chains = draws.distinct[0], len(draws.states)
-    weights = draws.batch_shares.reshape(len(states), -1)
+def average(model: VariableSelection, included: Any, draws: Draws) -> Averages:
+    """Rao-Blackwellise: a draw adds each variable's probability given the others, not its 0 or 1.
 
-    def tally(chunk: slice) -> tuple[Floats, Floats]:
-        chances, coefficients = np.empty((len(states[chunk]), model.p)), np.zeros(model.p)
-        for at, (state, share) in enumerate(zip(draws.unpack(states[chunk]), shares[chunk], strict=True)):
-            position = model.at(state)
-            adding = position.flips if position.size < model.max_size else -np.inf
-            chances[at] = expit(np.where(state, -position.flips, adding))
-            coefficients[position.factor.members] += share * position.factor.coefficients
-        return weights[chunk].T @ chances, coefficients
+    `included` has the draws' distinct models in its rows. For a variable that is seldom drawn, the models
+    that lack it are represented by a random sample of them, which saves most of the work and adds no bias.
+    """
+    weights, shares = draws.batch_shares.reshape(included.shape[0], -1), draws.shares
+    frequencies, frequent = shares @ included, np.arange(model.p)
+    if included.shape[0] * model.p > _FEW:
+        frequent = np.argsort(-frequencies.round(9), kind="stable")[:_MOST_FREQUENT]
+        frequent = np.sort(frequent[frequencies[frequent] >= _LEAST_FREQUENCY])
 
-    shares, sums, coefficients = draws.shares, np.zeros((weights.shape[1], model.p)), np.zeros(model.p)
-    step = 1 + min(_CHUNK // model.p, 255)
-    with threads(4 if model.p > 2000 else 1) as pool:  # on short vectors, threads only queue for the lock
-        chunks = (slice(first, first + step) for first in range(0, len(states), step))
-        for some_sums, some_coefficients in pool.map(tally, chunks):
-            sums += some_sums
-            coefficients += some_coefficients
-
-    sums = np.array([copies.share(batch) for batch in sums])
+    coefficients, of_members = np.zeros(model.p), included.copy()
+    of_frequent = np.zeros((weights.shape[1], len(frequent)))
+    for some, fits, chances in fitted_batches(model, included, frequent):
+        of_frequent += weights[some].T @ chances
+        np.add.at(coefficients, fits.members, shares[some, None] * fits.coefficients)
+        of_members.data[included.indptr[some, None] + np.arange(fits.size)] = fits.inclusion_of_members
+    sums = weights.T @ of_members
+    if len(frequent) < model.p:
+        sums += _sums_where_left_out(model, included, weights)
+    sums[:, frequent] = of_frequent
     pip = np.minimum(sums.sum(axis=0), 1)
-    deviations = sums - weights.sum(axis=0)[:, None] * pip
+    return Averages(pip, standard_errors(sums, draws), model.g / (1 + model.g) * coefficients)
+
+
+def systematic_sample(weights: Floats, count: int, offset: float) -> NDArray[np.int64]:
+    """Return evenly spaced quantiles of the indices. With a uniform offset, each is drawn by its weight."""
+    running = np.cumsum(weights)
+    return np.searchsorted(running[:-1], (np.arange(count) + offset) / count * running[-1], side="right")
+
+
+def _sums_where_left_out(model: VariableSelection, included: Any, weights: Floats) -> Floats:
+    """Estimate what the models that lack a variable add to its probability, by batch and variable."""
+    random, each = generator(0, "conditionals"), max(1, _SAMPLED // weights.shape[1])
+    sampled = np.zeros_like(weights)
+    for batch, column in enumerate(weights.T):
+        np.add.at(sampled[:, batch], systematic_sample(column, each, random.random()), column.sum() / each)
+    sample, sums = np.flatnonzero(sampled.any(axis=1)), np.zeros((weights.shape[1], model.p))
+    for some, fits, chances in fitted_batches(model, included[sample], np.arange(model.p)):
+        np.put_along_axis(chances, fits.members, 0, axis=1)
+        sums += sampled[sample[some]].T @ chances
+    return sums
+
+
+def standard_errors(sums: Floats, draws: Draws) -> Floats:
+    """Return the Monte Carlo errors of probabilities, from what each batch of each chain adds to them."""
+    pip, batch_weights = np.minimum(sums.sum(axis=0), 1), draws.batch_shares.sum(axis=0)
+    deviations = sums - batch_weights.reshape(-1, 1) * pip
+    by_chain = deviations.reshape(*batch_weights.shape, -1).sum(axis=1)
     # Batches of a stuck chain agree with each other, so the spread between whole chains counts too.
-    variance = np.maximum(
-        _variance(deviations), _variance(deviations.reshape(chains, -1, model.p).sum(axis=1))
-    )
+    variance = np.maximum(_variance(deviations), _variance(by_chain))
     # The states that no chain saw hold about one draw's weight, and leave no trace in the batches.
-    variance += 4 * pip * (1 - pip) * (draws.weights**2).sum() ** 2
-    shrunk = model.g / (1 + model.g) * copies.sign * copies.share(copies.sign * coefficients)
-    return Averages(pip, np.sqrt(variance), shrunk)
+    return np.sqrt(variance + 4 * pip * (1 - pip) * (draws.weights**2).sum() ** 2)
 
 
 def _variance(deviations: Floats) -> Floats:

@@ -96,6 +96,12 @@ class Design:
             return self.columns[first] @ self.columns[second].T
         return self.gram[first[:, None], second]
 
+    def gram_times(self, vector: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return X'X times a vector, by the quicker of two routes."""
+        if self.gram is None or 0 < 2 * self.columns.size < self.gram.size:
+            return self.columns @ (vector @ self.columns)
+        return self.gram @ vector
+
     def factor(self, members: NDArray[np.int64]) -> Factor:
         """Fit a model that is not collinear."""
         whitener = np.linalg.inv(np.linalg.cholesky(self.products(members, members)))

@@ -44,6 +44,7 @@ class Fits(NamedTuple):
     loadings: Any
     """The coefficients of that regression."""
     keys: Any
+    penalties: Any
     columns: InnerProducts
     chosen: Any
     """The members of a model that is about to be fitted from scratch."""
@@ -62,6 +63,7 @@ def build(model: RegressionPosterior, factor: Factor) -> tuple[Fits, Any]:
         products=np.empty(room),
         loadings=np.empty(room),
         keys=model.keys,
+        penalties=model.penalties,
         columns=inner_products(model.design),
         chosen=np.zeros(room + 1, np.int64),
         matrix=np.empty((room + 2, room + 2)),
@@ -259,13 +261,18 @@ def log_ratio_of_chosen(fits: Fits, now: Any, size: int) -> float:
     scalars, rss = fits.scalars[now.fit], rss_of(fits.columns, fits.chosen[:size], fits.matrix)
     if rss == math.inf:
         return -math.inf
-    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - (size - scalars.size) * now.penalty
+    cost = 0.0
+    for column in fits.chosen[:size]:
+        cost += fits.penalties[column]
+    for member in fits.members[now.fit, : scalars.size]:
+        cost -= fits.penalties[member]
+    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - cost
 
 
 @inline
 def log_ratio_of_dropping(fits: Fits, now: Any, slot: int) -> float:
-    rss = rss_without(fits, now.fit, slot)
-    return log_fit_ratio(now.exponent, now.floor, fits.scalars[now.fit].rss, rss) + now.penalty
+    rss, saved = rss_without(fits, now.fit, slot), fits.penalties[fits.members[now.fit, slot]]
+    return log_fit_ratio(now.exponent, now.floor, fits.scalars[now.fit].rss, rss) + saved
 
 
 @kernel
@@ -293,7 +300,8 @@ def log_ratio_of_adding(
         if not is_stable or _inflates_a_member(fits, now.fit, norm, slot):
             return _log_ratio_near_collinearity(fits, now, column, slot)
     rss = (rss_without(fits, now.fit, slot) if slot >= 0 else scalars.rss) - correlation * correlation / norm
-    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - (0.0 if slot >= 0 else now.penalty)
+    cost = fits.penalties[column] - (fits.penalties[fits.members[now.fit, slot]] if slot >= 0 else 0.0)
+    return log_fit_ratio(now.exponent, now.floor, scalars.rss, rss) - cost
 
 
 # The operations that both kernels share. Each has `moves`, `now` and `fits`.

@@ -1,14 +1,16 @@
 """The public model of variable selection (section 4.1): its posterior, moves and kernel."""
 
+from copy import copy
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.backends.arrays import HOST, Arrays
-from mtmlib.models.base import State, Target
-from mtmlib.models.bvs.moves import Selection, Submodel
+from mtmlib.backends.arrays import HOST, Arrays, Floats
+from mtmlib.models.base import Position, State, Target
+from mtmlib.models.bvs.jumps import Jumping, JumpTable, no_jumps
+from mtmlib.models.bvs.moves import Selection
 from mtmlib.models.bvs.posterior import RegressionPosterior
 from mtmlib.models.bvs.swaps import ProposalTables, Swapping, proposal_tables
 
@@ -45,22 +47,47 @@ class VariableSelection(RegressionPosterior):
     """
 
     _with_swaps: "VariableSelection | None" = None
+    jumps = no_jumps()
+    can_replay = True
 
-    def at(self, state: State, arrays: Arrays = HOST) -> Submodel:
+    def at(self, state: State, arrays: Arrays = HOST) -> Any:
         return Selection(self, state, arrays)
 
-    def toggled(self, moves: NDArray[np.int64]) -> NDArray[np.int64]:
-        return np.column_stack([moves % self.p, moves // self.p - 1])
+    def toggled(self, moves: NDArray[np.int64]) -> NDArray[np.int64] | None:
+        return None if self.jumps.share else np.column_stack([moves % self.p, moves // self.p - 1])
+
+    def replay(self, start: State, moves: NDArray[np.int64], made: NDArray[np.int64]) -> NDArray[np.uint8]:
+        from mtmlib.backends.jit.cache import compiled
+        from mtmlib.models.bvs.jumps_kernel import replay
+
+        packed = np.packbits(start)
+        states = np.empty((len(made), len(packed)), np.uint8)
+        arguments = self.jumps, self.p, packed, np.array(moves, np.int64), np.array(made, np.int64), states
+        compiled(replay, arguments)(*arguments)
+        return states
+
+    def with_prior_weights(self, weights: Floats) -> "VariableSelection":
+        """Return the posterior in which each variable's prior odds are multiplied by its weight."""
+        weighted = copy(self)
+        with np.errstate(divide="ignore"):
+            weighted.penalties, weighted._with_swaps = self.penalties - np.log(weights), None
+        return weighted
+
+    def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> "VariableSelection":
+        """Return the same posterior with a proposal of flips, swaps and jumps that follows these tables."""
+        return SwappingSelection(self, tables, jumps)
 
     def with_swaps(self) -> "VariableSelection":
         """Return the same posterior with a proposal that swaps correlated columns at every model size."""
         if self._with_swaps is None:
-            self._with_swaps = SwappingSelection(self)
+            self._with_swaps = SwappingSelection(self, None, no_jumps())
         return self._with_swaps
 
     def compiled(self, state: State, target: Target | None) -> Any:
         from mtmlib.models.bvs.kernel import build
 
+        if (self.penalties != self.penalty).any():
+            return None  # This kernel is quick because every variable has the same prior odds.
         return build(Selection(self, state, HOST), self.fingerprint(target.state) if target else 0)
 
     @property
@@ -69,25 +96,32 @@ class VariableSelection(RegressionPosterior):
 
 
 class SwappingSelection(VariableSelection):
-    """The same posterior and numbering of moves as `VariableSelection`, with the proposal of `Swapping`."""
+    """The same posterior and numbering of moves as `VariableSelection`, with the proposal of `Swapping`.
 
-    def __init__(self, plain: VariableSelection) -> None:
+    Without tables, they are worked out from the data. A table of jumps adds the moves of `Jumping`.
+    """
+
+    def __init__(self, plain: VariableSelection, tables: ProposalTables | None, jumps: JumpTable) -> None:
         plain.prepare()
         vars(self).update(vars(plain))
-        on_host = proposal_tables(plain)
+        on_host, self.jumps = tables or proposal_tables(plain), jumps
         self.tables = cache(lambda arrays=HOST: ProposalTables(*map(arrays.upload, on_host)))
 
     def with_swaps(self) -> "SwappingSelection":
         return self
 
-    def at(self, state: State, arrays: Arrays = HOST) -> Swapping:
+    def at(self, state: State, arrays: Arrays = HOST) -> Position:
+        if self.jumps.share:
+            return Jumping(Swapping(self, state, HOST, self.tables), self.jumps)
         return Swapping(self, state, arrays, self.tables)
 
     def compiled(self, state: State, target: Target | None) -> Any:
         from mtmlib.models.bvs.swaps_kernel import build
 
-        return build(self, self.tables(HOST), state, self.fingerprint(target.state) if target else 0)
+        return build(
+            self, self.tables(HOST), self.jumps, state, self.fingerprint(target.state) if target else 0
+        )
 
     @property
     def most_moves(self) -> int:
-        return self.p * (1 + self.max_size)
+        return self.p * (1 + self.max_size) + len(self.jumps.chances)

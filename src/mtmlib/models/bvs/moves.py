@@ -36,7 +36,7 @@ class Submodel(Position):
         """The coefficients of each column's regression on the members."""
         self.residual_norms = arrays.upload(design.norms) - xp.sum(coordinates * coordinates, axis=0)
         self.residual_correlations = arrays.upload(design.correlations) - self.coefficients @ rows
-        self.included = arrays.upload(state)
+        self.included, self.penalties = arrays.upload(state), arrays.upload(model.penalties)
         self.slots = arrays.upload(np.maximum(np.cumsum(state) - 1, 0))
         """For a member, its place among the members."""
 
@@ -52,11 +52,11 @@ class Submodel(Position):
             self.loadings,
         )
         if self.size == 0:
-            return adding - self.model.penalty
-        dropping = self._log_fit_ratio(self.factor.rss + self.coefficients**2 / self.inflation)
-        return xp.where(self.included, dropping[self.slots] + self.model.penalty, adding - self.model.penalty)
+            return adding - self.penalties
+        dropping = self.log_fit_ratio(self.factor.rss + self.coefficients**2 / self.inflation)
+        return xp.where(self.included, dropping[self.slots] + self.penalties, adding - self.penalties)
 
-    def _log_fit_ratio(self, rss: Array) -> Array:
+    def log_fit_ratio(self, rss: Array) -> Array:
         xp, model = self.arrays.xp, self.model
         return score_ratio(xp.log, xp.maximum)(model.design.degrees / 2, 1 / model.g, self.factor.rss, rss)
 
@@ -69,14 +69,15 @@ class Submodel(Position):
         norms = xp.where(independent, norms, 1.0)
         if self.size:
             independent &= xp.max(inflation + loadings**2 / norms, axis=0) <= MAX_INFLATION
-        return xp.where(independent, self._log_fit_ratio(rss - correlations**2 / norms), -math.inf)
+        return xp.where(independent, self.log_fit_ratio(rss - correlations**2 / norms), -math.inf)
 
     def log_ratios_of_swaps(self, dropped: Array, added: Array) -> Array:
         xp, slots = self.arrays.xp, self.slots[dropped]
         pivot, coefficient = self.inflation[slots], self.coefficients[slots]
         loading = self.loadings[slots, added]
         pivot_column = xp.take(self.inverse, slots, axis=1)
-        return self._log_ratio_of_adding(
+        saved = self.penalties[self.arrays.upload(self.factor.members)[slots]] - self.penalties[added]
+        return saved + self._log_ratio_of_adding(
             self.factor.rss + coefficient**2 / pivot,
             self.residual_norms[added] + loading**2 / pivot,
             self.residual_correlations[added] + loading * coefficient / pivot,

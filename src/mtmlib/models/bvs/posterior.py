@@ -50,7 +50,9 @@ class RegressionPosterior(Model):
         self.swap_size = self.max_size if self.max_size < self.p else self.p + 2
         """The size at which swaps are proposed; out of reach if s_max does not bind."""
         self.penalty = self.kappa * math.log(self.p) + 0.5 * math.log1p(self.g)
-        """What each variable costs in log posterior."""
+        """What a variable costs in log posterior, before any prior weight of its own."""
+        self.penalties = np.full(self.p, self.penalty)
+        """What each one costs. A variable that may never enter costs infinity."""
         self.keys = hash_keys(self.p)
 
     def log_posterior(self, state: State) -> float:
@@ -64,7 +66,7 @@ class RegressionPosterior(Model):
             return -math.inf
         residual = response - left @ (response @ left)
         fit = score_ratio(math.log, max)(self.design.degrees / 2, 1 / self.g, 1.0, float(residual @ residual))
-        return fit - size * self.penalty
+        return fit - float(self.penalties[state].sum())
 
     def as_state(self, values: Any) -> State:
         return vector(values, self.p, bool, "booleans, true for the variables in the model")

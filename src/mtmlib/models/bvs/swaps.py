@@ -8,19 +8,17 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from mtmlib.backends.arrays import HOST, Array, Arrays, Floats
 from mtmlib.models.base import State
-from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.moves import Selection, Submodel
+from mtmlib.models.bvs.partners import closest_columns, swap_weights
 from mtmlib.models.bvs.posterior import RegressionPosterior
 
 ADD, DROP, SWAP = 0.375, 0.375, 0.25
 """How often each kind of move is drawn."""
 ANY_COLUMN = 0.1
 """A swap draws its new column as an addition does with this weight, or a partner with its correlation⁴."""
-_PARTNERS = 24
 _LEAST_CORRELATION = 0.25
 _REACH = 256  # without the whole Gram matrix, partners are looked for this many columns to each side
 _LEAST_DROP_WEIGHT = 0.1
@@ -50,40 +48,19 @@ TablesOn = Callable[[Arrays], ProposalTables]
 
 def proposal_tables(model: RegressionPosterior) -> ProposalTables:
     """Work out from the data how often each column is proposed."""
-    partners, (mode, on_the_way) = _partners(model.design), _greedy_search(model)
+    partners = swap_weights(closest_columns(model.design, _LEAST_CORRELATION, _REACH))
+    mode, on_the_way = _greedy_search(model)
     drop_weights = _drop_weights(mode, partners)
-    chances = _chances(mode, on_the_way, drop_weights, partners)
-    rows = np.repeat(np.arange(model.p), np.diff(partners.indptr))
-    pairs = np.append(rows * model.p + partners.indices, model.p**2)
+    return tabulate(_chances(mode, on_the_way, drop_weights, partners), drop_weights, partners)
+
+
+def tabulate(chances: Floats, drop_weights: Floats, partners: Any) -> ProposalTables:
+    """Lay out the tables. `partners` is a symmetric sparse matrix of weights, with sorted indices."""
+    p = len(chances)
+    pairs = np.append(np.repeat(np.arange(p), np.diff(partners.indptr)) * p + partners.indices, p**2)
     running_weights = np.cumsum(np.concatenate([[0.0], partners.data, [0.0]]))
     offsets = partners.indptr.astype(np.int64)
     return ProposalTables(chances, np.cumsum(chances)[:-1], drop_weights, offsets, pairs, running_weights)
-
-
-def _partners(design: Design) -> Any:
-    """Return a symmetric sparse matrix that weighs each column's closest others."""
-    rows, columns, weights = [], [], []
-    for first in range(0, design.p, _REACH):
-        block, left = slice(first, first + _REACH), 0
-        if design.gram is None:
-            left = max(0, first - _REACH)
-            sizes = np.abs(design.columns[block] @ design.columns[left : first + 2 * _REACH].T)
-        else:
-            sizes = np.abs(design.gram[block])
-        np.fill_diagonal(sizes[:, first - left :], 0)
-        close = sizes >= _LEAST_CORRELATION
-        crowded = np.flatnonzero(np.count_nonzero(close, axis=1) > _PARTNERS)
-        if crowded.size:
-            closest = np.argpartition(sizes[crowded], -_PARTNERS)[:, -_PARTNERS:]
-            close[crowded] = False
-            close[crowded[:, None], closest] = True
-        row, column = np.divmod(np.flatnonzero(close), close.shape[1])
-        rows.append(first + row)
-        columns.append(left + column)
-        weights.append(sizes[row, column] ** 4)
-    places = np.concatenate(rows), np.concatenate(columns)
-    partners = coo_array((np.concatenate(weights), places), (design.p, design.p)).tocsr()
-    return partners.maximum(partners.T).tocsr().sorted_indices()
 
 
 def _acceptance(position: Selection) -> Floats:

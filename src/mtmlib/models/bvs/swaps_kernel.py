@@ -1,6 +1,7 @@
-"""The proposal with swaps, compiled. It keeps nothing for each column, so no step's cost grows with p.
+"""The proposal with swaps and jumps, compiled. It keeps nothing for each column, so no cost grows with p.
 
 A drop is scored in O(1), an addition or a swap in O(|γ|²), and a move is made in O(|γ|²).
+A jump is fitted from scratch, in O(|γ|³).
 """
 
 import math
@@ -13,7 +14,10 @@ from mtmlib.backends.jit.random import Stream, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
+from mtmlib.models.bvs import jumps_kernel as jumping
 from mtmlib.models.bvs.fits import SCRATCH, Fits, rank, slot_of
+from mtmlib.models.bvs.jumps import JumpTable
+from mtmlib.models.bvs.jumps_kernel import first_jump
 from mtmlib.models.bvs.posterior import RegressionPosterior
 from mtmlib.models.bvs.swaps import ADD, ANY_COLUMN, DROP, SWAP, ProposalTables
 from mtmlib.models.bvs.sweep import dot, product
@@ -26,6 +30,7 @@ class SwapKernel(NamedTuple):
     max_size: int
     fits: Fits
     tables: ProposalTables
+    jumps: JumpTable
     running: Any
     """For fits 0 and 1, the running sums of the members' drop weights, from zero."""
 
@@ -33,12 +38,14 @@ class SwapKernel(NamedTuple):
         return fitting.state_of(self.fits, self.now["fit"])
 
 
-def build(model: RegressionPosterior, tables: ProposalTables, state: State, goal: int) -> SwapKernel:
+def build(
+    model: RegressionPosterior, tables: ProposalTables, jumps: JumpTable, state: State, goal: int
+) -> SwapKernel:
     design = model.design
     fits, now = fitting.build(model, design.factor(np.flatnonzero(state)))
     running = np.zeros((2, len(fits.loadings) + 1))
     running[0, 1 : state.sum() + 1] = np.cumsum(tables.drop_weights[state])
-    return SwapKernel(model.p, np.uint64(goal), now, model.max_size, fits, tables, running)
+    return SwapKernel(model.p, np.uint64(goal), now, model.max_size, fits, tables, jumps, running)
 
 
 @kernel
@@ -54,10 +61,20 @@ def _regress(fits: Fits, fit: int, column: int) -> tuple[float, float]:
     )
 
 
+@inline
+def _choose_by_jump(model: SwapKernel, move: int) -> int:
+    members = model.fits.members[model.now.fit, : model.fits.scalars[model.now.fit].size]
+    room = model.fits.chosen[: model.fits.loadings.size]
+    return jumping.destination(model.jumps, model.moves, members, move, room)
+
+
 @operations.log_ratio.of(SwapKernel)
 @kernel
 def log_ratio(model: SwapKernel, move: int) -> float:
     now, fits, fit = model.now, model.fits, model.now.fit
+    if move >= first_jump(model.moves):
+        size = _choose_by_jump(model, move)
+        return fitting.log_ratio_of_chosen(fits, now, size) if size >= 0 else -math.inf
     dropped, column = divmod(move, model.moves)
     slot = slot_of(fits, fit, column)
     if slot >= 0 and not dropped:
@@ -71,12 +88,8 @@ def log_ratio(model: SwapKernel, move: int) -> float:
     return fitting.log_ratio_of_adding(fits, now, column, slot, norm, correlation)
 
 
-@operations.apply.of(SwapKernel)
-@kernel
-def apply(model: SwapKernel, move: int) -> None:
-    fits, old = model.fits, model.now.fit
-    model.now.fit = new = 1 - old
-    dropped, column = divmod(move, model.moves)
+@inline
+def _flip_or_swap(fits: Fits, old: int, new: int, dropped: int, column: int) -> None:
     leaving = dropped - 1 if dropped else column
     slot, is_updated = slot_of(fits, old, leaving), fitting.can_update(fits, old)
     adds = slot < 0 or dropped > 0
@@ -87,6 +100,17 @@ def apply(model: SwapKernel, move: int) -> None:
         fitting.add(fits, SCRATCH if dropped else old, new, column, norm, correlation)
     if not (is_updated and fitting.is_accurate(fits, new)):
         fitting.refit(fits, old, new, leaving if slot >= 0 else -1, column if adds else -1)
+
+
+@operations.apply.of(SwapKernel)
+@kernel
+def apply(model: SwapKernel, move: int) -> None:
+    fits, old, new = model.fits, model.now.fit, 1 - model.now.fit
+    if move >= first_jump(model.moves):
+        fitting.fit_chosen(fits, new, _choose_by_jump(model, move))
+    else:
+        _flip_or_swap(fits, old, new, move // model.moves, move % model.moves)
+    model.now.fit = new
     for i in range(fits.scalars[new].size):
         model.running[new, i + 1] = model.running[new, i] + model.tables.drop_weights[fits.members[new, i]]
 
@@ -120,13 +144,21 @@ def _draw_one(model: SwapKernel, u: float) -> int:
 @operations.draw.of(SwapKernel)
 @kernel
 def draw(model: SwapKernel, stream: Stream, moves: Any) -> None:
+    share = model.jumps.share
     for i in range(moves.size):
-        moves[i] = _draw_one(model, uniform(stream, i))
+        u = uniform(stream, i)
+        if u < share:
+            members = model.fits.members[model.now.fit, : model.fits.scalars[model.now.fit].size]
+            moves[i] = jumping.draw_jump(model.jumps, model.fits.keys, members, u)
+        else:
+            moves[i] = _draw_one(model, (u - share) / (1.0 - share))
 
 
 @operations.log_proposals.of(SwapKernel)
 @kernel
 def log_proposals(model: SwapKernel, move: int) -> tuple[float, float]:
+    if move >= first_jump(model.moves):
+        return jumping.log_proposals_of_jump(model.jumps, model.moves, move)
     tables, size = model.tables, model.fits.scalars[model.now.fit].size
     dropped, column = divmod(move, model.moves)
     chance, drop_weight = tables.chances[column], tables.drop_weights[column]
@@ -155,7 +187,10 @@ def list_neighbours(model: SwapKernel, moves: Any) -> int:
     p, size = model.moves, model.fits.scalars[model.now.fit].size
     for i in range(p * (1 + size)):
         moves[i] = i if i < p else p + model.fits.members[model.now.fit, i // p - 1] * p + i % p
-    return p * (1 + size)
+    members = model.fits.members[model.now.fit, :size]
+    for pattern in range(model.jumps.chances.size):
+        moves[p * (1 + size) + pattern] = jumping.jump_to(model.jumps, model.fits.keys, members, pattern)
+    return p * (1 + size) + model.jumps.chances.size
 
 
 @operations.is_plain.of(SwapKernel)
@@ -163,6 +198,12 @@ def is_plain(model: SwapKernel) -> bool:
     return False
 
 
+@operations.reverse.of(SwapKernel)
+def reverse(model: SwapKernel, move: int) -> int:
+    if move >= first_jump(model.moves):
+        return jumping.reverse_jump(model.jumps, model.moves, move)
+    return fitting.reverse(model, move)
+
+
 operations.undo.of(SwapKernel)(fitting.undo)
-operations.reverse.of(SwapKernel)(fitting.reverse)
 operations.fingerprint.of(SwapKernel)(fitting.fingerprint)

@@ -1,0 +1,77 @@
+"""Columns that are the same up to units and sign, as many genotypes are.
+
+No model holds two of them, and the likelihood cannot tell them apart. So a chain need visit only the first,
+with the prior odds of them all, and what it finds there is shared among them. This is exact.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.draws import Draws
+from mtmlib.fit.regression.archive import indicator_matrix
+from mtmlib.models.bvs import VariableSelection
+
+_SAME = 1e-9
+
+
+class Copies(NamedTuple):
+    first: NDArray[np.int64]
+    """For each column, the first of its copies."""
+    sign: Floats
+    fractions: Floats
+    """Each column's part of the prior odds of all its copies."""
+
+    @property
+    def is_first(self) -> NDArray[np.bool_]:
+        return self.first == np.arange(len(self.first))
+
+    def share(self, values: Floats) -> Floats:
+        """Divide among the copies what was found for the first. The last axis is the column."""
+        return values[..., self.first] * self.fractions
+
+    def merged_model(self, model: VariableSelection) -> VariableSelection:
+        """Return the posterior in which the first of the copies stands for all."""
+        return model.with_prior_weights(self.is_first / self.fractions)
+
+    def merged(self, included: Any) -> Any:
+        """Replace each member of some models, the rows of a sparse matrix, by the first of its copies."""
+        return indicator_matrix(
+            included.indptr, self.first[included.indices], len(self.first)
+        ).sorted_indices()
+
+    def spread(self, draws: Draws, random: np.random.Generator) -> Draws:
+        """Turn draws of the merged posterior into draws of the whole one, by choosing among the copies."""
+        states, log_posterior = draws.states.copy(), draws.log_posterior.copy()
+        for first in np.intersect1d(self.first[~self.is_first], draws.included.indices).tolist():
+            chain, draw = np.nonzero(states[..., first // 8] & (128 >> first % 8))
+            group = np.flatnonzero(self.first == first)
+            chosen = random.choice(group, len(draw), p=self.fractions[group])
+            states[chain, draw, first // 8] ^= 128 >> first % 8
+            states[chain, draw, chosen // 8] ^= (128 >> chosen % 8).astype(np.uint8)
+            log_posterior[chain, draw] += np.log(self.fractions[chosen])
+        return replace(draws, states=states, log_posterior=log_posterior)
+
+
+def find_copies(columns: Floats, penalties: Floats) -> Copies:
+    """Find the equal rows among vectors of unit length, comparing only those with a like projection.
+
+    `penalties` are the columns' negative log prior odds.
+    """
+    probe = np.random.default_rng(0).standard_normal(columns.shape[1])
+    marks = np.abs(columns @ (probe / np.linalg.norm(probe)))
+    order = np.argsort(marks)
+    first, sign = np.arange(len(columns)), np.ones(len(columns))
+    edges = np.flatnonzero(np.diff(marks[order], prepend=-np.inf, append=np.inf) > _SAME)
+    for run in np.flatnonzero(np.diff(edges) > 1):
+        rest = np.sort(order[edges[run] : edges[run + 1]])
+        while len(rest) > 1:
+            signs = np.sign(columns[rest] @ columns[rest[0]])
+            same = np.linalg.norm(columns[rest] - signs[:, None] * columns[rest[0]], axis=1) <= _SAME
+            first[rest[same & (signs != 0)]], sign[rest[same]] = rest[0], signs[same]
+            rest = rest[~same]
+    odds = np.exp(penalties[first] - penalties)
+    return Copies(first, sign, odds / np.bincount(first, odds)[first])

@@ -1,0 +1,216 @@
+"""Search for the modes of a regression's posterior before any chain runs, in ways that fail differently.
+
+Chains that start in one basin agree with each other whatever they miss. Forward selection misses columns
+that matter only together, such as linked variants with opposite effects, and is misled by a proxy for
+several causes. So the search also prunes backward from each column's neighbourhood, from the marginal and
+ridge fits, and from the best pairs; and it climbs again with each leading column banned.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from mtmlib.backends.arrays import HOST, Floats
+from mtmlib.fit.regression.elimination import eliminate
+from mtmlib.models.bvs.moves import Selection
+from mtmlib.models.bvs.posterior import RegressionPosterior
+
+Members = tuple[int, ...]
+
+_STEP, _STRIDE = 4, 30  # How many columns forward selection adds, helpful or not, before pruning.
+_SCREENED = 80  # How many of the columns that rank highest in a marginal or ridge fit are pruned.
+_GROUPS = 6  # How many neighbourhoods, and how many pairs, are followed up in each pass.
+_PAIR_LEADS = 64
+_BANS = 16
+_TWINS = 0.9  # A ban covers the columns that are this correlated with its own.
+_PLAUSIBLE = 12.0  # A group that lowers the log posterior by more than this is not followed up.
+_LEAST_NORM = 1e-10
+_MOST_PASSES = 12
+_COSTLY_ROW = 2e7  # Without a Gram matrix, a design of this many values makes each forward step slow.
+
+
+class Search:
+    """`found` has the log posterior of every model that the search has scored."""
+
+    def __init__(self, model: RegressionPosterior, closest: Any) -> None:
+        """`closest` has each column's partners in its row."""
+        self.model, self._design = model, model.design
+        self._usable = np.isfinite(model.penalties) & (model.design.norms > 0)
+        self._neighbourhoods = (closest + diags_array(self._usable * 1.0)).tocsr()
+        self._empty = self._fit(())
+        self._most = min(model.max_size + _STRIDE, max(model.design.degrees * 2 // 3, 1))
+        self._is_costly = model.design.gram is None and model.design.columns.size > _COSTLY_ROW
+        self._stride = _STEP if self._is_costly else _STRIDE
+        self._climbed: set[Members] = set()
+        self.found: dict[Members, float] = {(): 0.0}
+        self.nearly_singular: list[list[int]] = []
+        """Sets of columns that hold a dependence too close for the inner products to resolve."""
+
+        self._climb((), self._stride)
+        for scores in (self._design.correlations, self._ridge()):
+            ranked = np.argsort(-np.abs(scores) * self._usable, kind="stable")
+            self._climb(ranked[: min(_SCREENED, self._most, self._usable.sum())].tolist(), 0)
+        for _ in range(_MOST_PASSES):
+            self._look_around(best := self.best)
+            if self.found[self.best] < self.found[best] + 0.5:
+                break
+
+    @property
+    def best(self) -> Members:
+        return max(self.found, key=lambda members: round(self.found[members], 6))
+
+    def _state(self, members: Iterable[int]) -> Any:
+        state = np.zeros(self.model.p, bool)
+        state[list(members)] = True
+        return state
+
+    def _fit(self, members: Members) -> Selection:
+        return Selection(self.model, self._state(members), HOST)
+
+    def _score(self, columns: Iterable[int]) -> float:
+        if (members := tuple(sorted(set(columns)))) not in self.found:
+            self.found[members] = self.model.log_posterior(self._state(members))
+        return self.found[members]
+
+    def _look_around(self, best: Members) -> None:
+        fit = self._fit(best)
+        groups = self._best_neighbourhoods(fit) + self._best_pairs(fit)
+        for _, group in groups:
+            self._score([*best, *group])
+            self._climb([*group, *best], _STEP)
+        if helpful := [column for gain, group in groups if gain > 0 for column in group]:
+            self._climb([*helpful, *best], _STEP)
+
+        leading = np.argsort(fit.flips[list(best)], kind="stable")[: 3 if self._is_costly else _BANS]
+        for member in np.array(best, int)[leading]:
+            banned = np.abs(self._design.gram_rows(member[None])[0]) >= _TWINS
+            others = [column for column in best if not banned[column]]
+            partners = self._neighbourhood(member)
+            self._climb(others, self._stride, banned)
+            if not self._is_costly and (partners := [one for one in partners if not banned[one]]):
+                self._climb(others + partners, _STEP, banned)
+
+    def _neighbourhood(self, column: int) -> list[int]:
+        offsets = self._neighbourhoods.indptr
+        return self._neighbourhoods.indices[offsets[column] : offsets[column + 1]].tolist()
+
+    def _best_neighbourhoods(self, fit: Selection) -> list[tuple[float, list[int]]]:
+        """Return the groups of two or more partners that add most to a model, with their gains."""
+        subsets = eliminate(fit, self._neighbourhoods.indptr, self._neighbourhoods.indices, least=2)
+        self.nearly_singular = [
+            self._neighbourhood(at) for at in np.flatnonzero(subsets.nearly_singular)[:20]
+        ]
+        order = np.argsort(-subsets.gains, kind="stable")[: 50 * _GROUPS].tolist()
+        return _disjoint((subsets.gains[at], subsets.subset(at)) for at in order)
+
+    def _best_pairs(self, fit: Selection) -> list[tuple[float, list[int]]]:
+        """Pair the columns that add most alone with all others. Pairs of close partners need no such lead."""
+        model, is_free = self.model, self._usable & (fit.residual_norms > _LEAST_NORM)
+        scales = is_free / np.sqrt(np.where(is_free, fit.residual_norms, 1))
+        alone = fit.residual_correlations * scales
+        leads = np.argsort(-np.abs(alone), kind="stable")[: min(_PAIR_LEADS, is_free.sum())]
+        everyone = np.arange(model.p)
+        rows = (
+            self._design.gram_rows(leads)
+            if self._design.gram is not None
+            else self._design.products(leads, everyone)
+        )
+        partial = (rows - rows[:, fit.factor.members] @ fit.loadings) * scales[leads, None] * scales
+        unexplained = 1 - partial**2
+        second = (alone - partial * alone[leads, None]) ** 2 / np.where(
+            unexplained > 1e-8, unexplained, np.inf
+        )
+        seconds = np.where(is_free, second, -1).argmax(axis=1)
+        rss = fit.factor.rss - alone[leads] ** 2 - second[np.arange(len(leads)), seconds]
+        gains = fit.log_fit_ratio(rss) - model.penalties[leads] - model.penalties[seconds]
+        order = np.argsort(-gains, kind="stable")
+        return _disjoint((gains[at], [int(leads[at]), int(seconds[at])]) for at in order)
+
+    def _ridge(self) -> Floats:
+        """Approximate a ridge fit by conjugate gradients. It sees what columns explain only together."""
+        coefficients, residual = np.zeros(self.model.p), self._design.correlations * self._usable
+        direction, size = residual, residual @ residual
+        for _ in range(4 if self._is_costly else 16):
+            if size < 1e-20:
+                break
+            image = self._design.gram_times(direction) * self._usable + 0.01 * direction
+            step = size / (direction @ image)
+            coefficients, residual = coefficients + step * direction, residual - step * image
+            direction, size = residual + (residual @ residual) / size * direction, residual @ residual
+        return coefficients
+
+    def _climb(self, columns: Iterable[int], extra: int, banned: Any = False) -> None:
+        """Add columns past the point where they help, prune backward and swap, for as long as that gains."""
+        allowed, is_free, reached = self._usable & ~np.asarray(banned), not np.any(banned), -math.inf
+        while True:
+            extended = self._extend(list(columns), extra, allowed) if extra else list(columns)
+            members = tuple(sorted(eliminate(self._empty, [0, len(extended)], extended, least=0).subset(0)))
+            if (is_free and members in self._climbed) or self._score(members) <= reached + 1e-6:
+                return
+            if is_free:
+                self._climbed.add(members)
+            while (swapped := self._swap(members, allowed)) and self._score(swapped) > self.found[
+                members
+            ] + 1e-6:
+                members = swapped
+            columns, extra, reached = members, _STEP, self.found[members]
+
+    def _extend(self, columns: list[int], extra: int, allowed: Any) -> list[int]:
+        """Take the columns that are not collinear, and then more by forward selection (Gram-Schmidt)."""
+        design = self._design
+        chosen: list[int] = []
+        room = min(len(columns) + extra, self._most)
+        coordinates, rss = np.empty((room, design.p)), 1.0
+        norms, correlations = design.norms * allowed, design.correlations.copy()
+        for column in [*columns, *[-1] * extra]:
+            if len(chosen) == room:
+                break
+            if column < 0:
+                shares = correlations**2 / np.where(norms > _LEAST_NORM, norms, np.inf)
+                column = int(
+                    np.argmax(shares * (design.degrees / 2 / (rss + 1 / self.model.g)) - self.model.penalties)
+                )
+            if norms[column] > _LEAST_NORM:
+                earlier, length = coordinates[: len(chosen)], math.sqrt(norms[column])
+                row = design.gram_rows(np.array([column]))[0] if design.gram is None else design.gram[column]
+                coordinates[len(chosen)] = along = (row - earlier[:, column] @ earlier) / length
+                response = correlations[column] / length
+                norms, correlations, rss = (
+                    norms - along**2,
+                    correlations - response * along,
+                    max(rss - response**2, 0),
+                )
+                chosen.append(column)
+        return chosen
+
+    def _swap(self, members: Members, allowed: Any) -> Members | None:
+        """Return the model after the best exchange of a member for an outsider, if that seems to gain."""
+        if not members:
+            return None
+        fit = self._fit(members)
+        shares = fit.loadings / fit.inflation[:, None]
+        norms = fit.residual_norms + shares * fit.loadings
+        correlations = fit.residual_correlations + shares * fit.coefficients[:, None]
+        explained = correlations**2 / np.where(allowed & ~fit.state & (norms > _LEAST_NORM), norms, np.inf)
+        entering = explained.argmax(axis=1)
+        rss = fit.factor.rss + fit.coefficients**2 / fit.inflation - explained[np.arange(fit.size), entering]
+        gains = fit.log_fit_ratio(rss) + self.model.penalties[list(members)] - self.model.penalties[entering]
+        if gains[slot := int(gains.argmax())] <= 1e-6:
+            return None
+        return tuple(sorted({*members[:slot], *members[slot + 1 :], int(entering[slot])}))
+
+
+def _disjoint(groups: Iterable[tuple[float, list[int]]]) -> list[tuple[float, list[int]]]:
+    """Take the first few plausible groups that share no column. They come in order of falling gain."""
+    taken: list[tuple[float, list[int]]] = []
+    used: set[int] = set()
+    for gain, group in groups:
+        if gain < -_PLAUSIBLE or len(taken) == _GROUPS:
+            break
+        if used.isdisjoint(group):
+            taken.append((gain, group))
+            used.update(group)
+    return taken

@@ -1,0 +1,50 @@
+"""Find each column's partners: the other columns that are most correlated with it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from mtmlib.models.bvs.design import Design
+
+PARTNERS = 24
+"""The most partners that a column chooses. Others may choose it too."""
+_BLOCK = 256
+
+
+def closest_columns(design: Design, least: float, reach: int, among: NDArray[np.bool_] | None = None) -> Any:
+    """Return a sparse matrix whose row i has the absolute correlations of column i's partners.
+
+    A partner's correlation is `least` or more. Without the whole Gram matrix, partners are looked for about
+    `reach` columns to each side. Only the columns `among`, by default all, have or are partners.
+    """
+    rows, columns, correlations = [], [], []
+    step = min(_BLOCK, reach)
+    for first in range(0, design.p, step):
+        block = slice(first, first + step)
+        if design.gram is None:
+            near = slice(max(0, first - reach), first + step + reach)
+            sizes = np.abs(design.columns[block] @ design.columns[near].T)
+        else:
+            near, sizes = slice(0, None), np.abs(design.gram[block])
+        np.fill_diagonal(sizes[:, first - near.start :], 0)
+        if among is not None and not among.all():
+            sizes[:, ~among[near]] = sizes[~among[block]] = 0
+        close = sizes >= least
+        crowded = np.flatnonzero(np.count_nonzero(close, axis=1) > PARTNERS)
+        if crowded.size:
+            closest = np.argpartition(sizes[crowded], -PARTNERS)[:, -PARTNERS:]
+            close[crowded] = False
+            close[crowded[:, None], closest] = True
+        row, column = np.divmod(np.flatnonzero(close), close.shape[1])
+        rows.append(first + row)
+        columns.append(near.start + column)
+        correlations.append(sizes[row, column])
+    places = np.concatenate(rows), np.concatenate(columns)
+    return coo_array((np.concatenate(correlations), places), (design.p, design.p)).tocsr()
+
+
+def swap_weights(closest: Any) -> Any:
+    """Return a symmetric sparse matrix that weighs each pair of partners by its correlation⁴."""
+    return closest.maximum(closest.T).power(4).tocsr().sorted_indices()
