@@ -31,6 +31,7 @@ class Flag(NamedTuple):
 
 File = Annotated[Any, Flag(Path, "FILE")]
 Column = Annotated[Any, Flag(str, "COLUMN")]
+Locus = Annotated[Any, Flag(str, "CHR:FROM-TO")]
 Names = Annotated[str | Sequence[str], Flag(list[str], "A,B")]
 Codes = Annotated[Any, Flag(list[str], "A,B")]
 

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.options import Codes, Column, File, Names, whole_number
+from mtmlib.fit.options import Codes, Column, File, Locus, Names, whole_number
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def fit_regression(
     response: Column = None,
     *,
     phenotypes: File = None,
+    region: Locus = None,
     covariates: Names = (),
     exclude: Names = (),
     missing: Codes = (),
@@ -61,6 +62,8 @@ def fit_regression(
         The column to explain. In Python, also its values.
     phenotypes
         With a .bed file: a table of sample IDs, the response and any covariates.
+    region
+        With a .bed file: fit only the variants from FROM to TO, both included, or those of one chromosome.
     covariates
         Columns that are in every model, as the intercept is.
     exclude
@@ -94,6 +97,7 @@ def fit_regression(
     from mtmlib.fit.pipeline import run_fit
     from mtmlib.fit.regression.data import read_data
     from mtmlib.fit.regression.problem import RegressionProblem
+    from mtmlib.io.genotypes.regions import parse_region
     from mtmlib.io.tables.missing import code_list
     from mtmlib.io.tables.selection import name_list
 
@@ -103,10 +107,14 @@ def fit_regression(
         raise InputError(f"kappa must be a finite number, not {kappa!r}.")
     max_size = whole_number("max_size", max_size, 1, LARGEST_MODEL)
     codes = code_list(missing)
+    stretch = None if region is None else parse_region(region)
 
     def pose() -> RegressionProblem:
-        read = read_data(data, response, phenotypes, name_list(covariates), name_list(exclude), codes)
+        read = read_data(
+            data, response, phenotypes, name_list(covariates), name_list(exclude), codes, stretch
+        )
         problem = RegressionProblem(read, g, kappa, max_size)
+        problem.settings |= {"region": str(stretch)} if stretch else {}
         # New rows are read as these were, so the result keeps what `predict` needs for that.
         problem.settings |= {"missing": codes} if codes else {}
         problem.sizes |= {"columns": read.unnamed_columns} if read.unnamed_columns else {}

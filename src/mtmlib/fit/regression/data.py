@@ -14,6 +14,7 @@ from mtmlib.errors import InputError
 from mtmlib.fit.draws import Floats
 from mtmlib.io.genotypes.dosages import MAX_GENOTYPES
 from mtmlib.io.genotypes.plink import is_plink, plink_files, read_genotypes
+from mtmlib.io.genotypes.regions import Region
 from mtmlib.io.genotypes.variants import count_variants
 from mtmlib.io.labels import examples, warn_of_lookalikes
 from mtmlib.io.tables import selection
@@ -47,10 +48,18 @@ class Data(NamedTuple):
 
 
 def read_data(
-    data: Any, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str], missing: Any = ()
+    data: Any,
+    response: Any,
+    phenotypes: Any,
+    covariates: list[str],
+    exclude: list[str],
+    missing: Any = (),
+    region: Region | None = None,
 ) -> Data:
     if is_plink(data, phenotypes):
-        return _from_genotypes(data, response, phenotypes, covariates, exclude, missing)
+        return _from_genotypes(data, response, phenotypes, covariates, exclude, missing, region)
+    if region is not None:
+        raise InputError("A table's columns have no positions, so --region needs the .bed of a PLINK set.")
     if (isinstance(data, np.ndarray | pd.DataFrame) or is_sparse(data)) and data.ndim == 2:
         _check_size(data.shape[0], data.shape[1] - len(exclude) - isinstance(response, str))
     return _from_table(Table.of(data, missing=missing), response, covariates, exclude, missing)
@@ -65,15 +74,24 @@ def _check_size(rows: int, columns: int) -> None:
 
 
 def _from_genotypes(
-    bed: str | Path, response: Any, phenotypes: Any, covariates: list[str], exclude: list[str], missing: Any
+    bed: str | Path,
+    response: Any,
+    phenotypes: Any,
+    covariates: list[str],
+    exclude: list[str],
+    missing: Any,
+    region: Region | None,
 ) -> Data:
     if not isinstance(response, str | None):
         raise InputError(
             "With genotypes, the response is a column of `phenotypes`, so that IDs can be matched."
         )
-    if (bim := plink_files(bed)[1]).is_file():
+    if region is None and (bim := plink_files(bed)[1]).is_file():
         _check_size(1, count_variants(bim) - len(exclude))
-    read = read_genotypes(bed, phenotypes, response, covariates=covariates, exclude=exclude, missing=missing)
+    read = read_genotypes(
+        bed, phenotypes, response, covariates=covariates, exclude=exclude, missing=missing, region=region
+    )
+    _check_size(1, len(read.variants))
     name = response or "the phenotype"
     values = _checked_response(name, read.response)
     variables = read.variants["variable"]

@@ -21,7 +21,7 @@ def check_limit(path: Path, samples: int, variants: int) -> None:
     if samples * variants > MAX_GENOTYPES:
         raise InputError(
             f"{path}: {samples:,} samples by {variants:,} variants is past the limit of {MAX_GENOTYPES:,} "
-            "genotypes. Thin the variants (`plink --indep-pairwise`) or take one chromosome (`plink --chr`)."
+            "genotypes. Thin the variants (`plink --indep-pairwise`) or take a part of them (--region)."
         )
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from mtmlib.io.genotypes.regions import Region
+
 SUFFIXES = (".bed", ".bim", ".fam")
 
 
@@ -56,20 +58,29 @@ def read_genotypes(
     covariates: Sequence[str] = (),
     exclude: Collection[str] = (),
     missing: Any = (),
+    region: Region | None = None,
 ) -> Genotypes:
     """Read the samples that have a response and all covariates, and the variants that vary among them.
 
     Without `phenotypes` the response is column 6 of the .fam. `exclude` names variants to leave out.
+    With a `region`, only the genotypes in it are read, and only they count toward the limit on size.
     """
+    import numpy as np
+
     from mtmlib.io.genotypes import dosages, samples, variants
 
     bed_path, bim_path, fam_path = _existing_files(bed)
     fam = samples.read_fam(fam_path)
     rows, values, adjusters = samples.select_samples(fam, fam_path, phenotypes, response, covariates, missing)
-    dosages.check_limit(bed_path, len(rows), variants.count_variants(bim_path) - len(set(exclude)))
+    if region is None:
+        dosages.check_limit(bed_path, len(rows), variants.count_variants(bim_path) - len(set(exclude)))
     bim = variants.read_bim(bim_path)
+    wanted = variants.not_excluded(bim, exclude, bim_path)
+    if region is not None:
+        wanted = np.intersect1d(wanted, region.find(bim["chromosome"], bim["position"], bim_path))
+        dosages.check_limit(bed_path, len(rows), len(wanted))
     reader = dosages.open_checked(bed_path, len(fam), len(bim))
-    matrix, columns = dosages.read_varying(reader, rows, variants.not_excluded(bim, exclude, bim_path))
+    matrix, columns = dosages.read_varying(reader, rows, wanted)
     variants.warn_of_sex_chromosomes(bim, columns, bim_path)
     return Genotypes(
         dosages=matrix,

@@ -11,6 +11,7 @@ import pandas as pd
 from mtmlib.errors import InputError, did_you_mean
 from mtmlib.io.decoding import inspect_text
 from mtmlib.io.genotypes.plink_text import read_fields
+from mtmlib.io.genotypes.regions import HUMAN_NUMBERS, chromosome_code
 from mtmlib.io.labels import examples
 from mtmlib.io.tables.layout import unique_names
 from mtmlib.io.tables.table import Table
@@ -19,8 +20,7 @@ log = logging.getLogger(__name__)
 
 FIELDS = ["chromosome", "variable", "centimorgans", "position", "counted_allele", "other_allele"]
 UNSEEN_ALLELES = ("0", ".")  # what PLINK writes for an allele that no sample has
-NOT_AUTOSOMES = {"X": "X", "Y": "Y", "M": "MT", "MT": "MT", "Z": "Z", "W": "W"}
-HUMAN_NUMBERS = {"23": "X", "24": "Y", "26": "MT"}  # 25 is the part of X that is inherited like an autosome.
+NOT_AUTOSOMES = {"X": "X", "Y": "Y", "MT": "MT", "Z": "Z", "W": "W"}
 
 
 def count_variants(path: Path) -> int:
@@ -45,7 +45,7 @@ def read_bim(path: Path) -> pd.DataFrame:
 
 def warn_of_sex_chromosomes(bim: pd.DataFrame, used: np.ndarray, path: Path) -> None:
     """A .bed stores a haploid call as a homozygous one, so such variants have dosages of 0 and 2."""
-    codes = {name: name.upper().removeprefix("CHR") for name in bim["chromosome"].unique()}
+    codes = {name: chromosome_code(name) for name in bim["chromosome"].unique()}
     # In a species with more autosomes than humans have, 23 to 26 are ordinary chromosomes.
     is_human = not any(
         code in NOT_AUTOSOMES or (code.isdecimal() and int(code) > 26) for code in codes.values()
