@@ -106,9 +106,25 @@ class Design:
         """Fit a model that is not collinear."""
         whitener = np.linalg.inv(np.linalg.cholesky(self.products(members, members)))
         coefficients = (whitener @ self.correlations[members]) @ whitener
+        rss = self._rss_at(members, coefficients)
+        return Factor(members, whitener, whitener.T @ whitener, coefficients, rss)
+
+    def _rss_at(self, members: NDArray[np.int64], coefficients: NDArray[np.float64]) -> float:
         # From the residual itself: 1 - β'X'y would lose all its digits when the fit is nearly perfect.
         residual = self.response - coefficients @ self.columns[members]
-        return Factor(members, whitener, whitener.T @ whitener, coefficients, float(residual @ residual))
+        return float(residual @ residual)
+
+    def rss(self, members: NDArray[np.int64]) -> float:
+        """Return the residual sum of squares of any model, or infinity if it is collinear."""
+        if len(members) > len(self.response):
+            return math.inf
+        left, singular, right = np.linalg.svd(self.columns[members].T, full_matrices=False)
+        if len(members) and (
+            singular[-1] < 1e-12 or ((right.T / singular) ** 2).sum(axis=1).max() > MAX_INFLATION
+        ):
+            return math.inf
+        residual = self.response - left @ (self.response @ left)
+        return float(residual @ residual)
 
 
 def _row_of(columns: NDArray[np.float64]) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from mtmlib.backends.streams import hash_keys
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, State, vector
-from mtmlib.models.bvs.design import MAX_INFLATION, Design
+from mtmlib.models.bvs.design import Design
 
 
 def score_ratio(log: Callable[..., Any], maximum: Callable[..., Any]) -> Callable[..., Any]:
@@ -42,7 +42,7 @@ class RegressionPosterior(Model):
             raise InputError(
                 f"g must be positive, kappa finite and max_size at least 1, not {g}, {kappa} and {max_size}."
             )
-        self.design = Design(design, response, covariates)
+        self.design = design if isinstance(design, Design) else Design(design, response, covariates)
         self.p = self.moves = self.design.p
         self.g = float(self.p**3 if g is None else g)
         self.kappa = float(kappa)
@@ -57,15 +57,10 @@ class RegressionPosterior(Model):
 
     def log_posterior(self, state: State) -> float:
         """Equation (13), relative to the empty model, whose RSS is y'y = 1."""
-        columns, response = self.design.columns[state].T, self.design.response
-        size = columns.shape[1]
-        if size > min(self.max_size, len(response)):
+        members = np.flatnonzero(state)
+        if len(members) > self.max_size or (rss := self.design.rss(members)) == math.inf:
             return -math.inf
-        left, singular, right = np.linalg.svd(columns, full_matrices=False)
-        if size and (singular[-1] < 1e-12 or ((right.T / singular) ** 2).sum(axis=1).max() > MAX_INFLATION):
-            return -math.inf
-        residual = response - left @ (response @ left)
-        fit = score_ratio(math.log, max)(self.design.degrees / 2, 1 / self.g, 1.0, float(residual @ residual))
+        fit = score_ratio(math.log, max)(self.design.degrees / 2, 1 / self.g, 1.0, rss)
         return fit - float(self.penalties[state].sum())
 
     def as_state(self, values: Any) -> State:
