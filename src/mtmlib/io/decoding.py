@@ -78,6 +78,20 @@ def check_size(path: Path, size: int) -> None:
         )
 
 
+def stream_lines(path: Path) -> Iterator[str]:
+    """Yield the lines of a file of any size. A byte that is not UTF-8 becomes a question mark."""
+    try:
+        with _open(path, _marked_encoding(path)) as stream:
+            for line in stream:
+                yield line if line.isascii() else STRAY_BYTE.sub("?", line)
+    except DAMAGE as error:
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged or cut short ({error}). Copy or export it again.")
+
+
 def inspect_text(path: Path) -> TextFile:
     """Settle the encoding and count the lines, in one pass that holds little in memory."""
     file_kind(path)
@@ -85,7 +99,7 @@ def inspect_text(path: Path) -> TextFile:
     try:
         return _inspect(path, _marked_encoding(path))
     except DAMAGE as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Copy or export it again.") from None
+        raise _damaged(path, error) from None
 
 
 def opening_text(path: Path) -> str:

@@ -69,7 +69,7 @@ def read_genotypes(
 
     from mtmlib.io.genotypes import dosages, samples, variants
 
-    bed_path, bim_path, fam_path = _existing_files(bed)
+    bed_path, bim_path, fam_path = existing_files(bed)
     fam = samples.read_fam(fam_path)
     rows, values, adjusters = samples.select_samples(fam, fam_path, phenotypes, response, covariates, missing)
     if region is None:
@@ -97,7 +97,7 @@ def read_dosages(bed: str | Path, variables: Sequence[str], counted_alleles: Seq
 
     from mtmlib.io.genotypes import dosages, samples, variants
 
-    bed_path, bim_path, fam_path = _existing_files(bed)
+    bed_path, bim_path, fam_path = existing_files(bed)
     fam, bim = samples.read_fam(fam_path), variants.read_bim(bim_path)
     dosages.check_limit(bed_path, len(fam), len(variables))
     columns, flipped = variants.locate(bim, variables, counted_alleles, bim_path)
@@ -117,13 +117,13 @@ def read_covariates(
     """Return the named columns for every sample, in the order of the .fam; NaN where one is missing."""
     from mtmlib.io.genotypes import samples
 
-    fam_path = _existing_files(bed)[2]
+    fam_path = existing_files(bed)[2]
     return samples.match_covariates(
         samples.read_fam(fam_path), fam_path, phenotypes, names, missing, text_columns
     )
 
 
-def _existing_files(bed: str | Path) -> list[Path]:
+def existing_files(bed: str | Path) -> list[Path]:
     paths = plink_files(bed)
     if absent := [str(path) for path in paths if not path.is_file()]:
         raise InputError(

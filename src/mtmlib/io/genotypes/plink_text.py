@@ -9,10 +9,18 @@ from mtmlib.io.decoding import inspect_text
 from mtmlib.io.tables.grid import pack
 
 
-def read_fields(path: Path, names: list[str], optional: str | None = None) -> pd.DataFrame:
-    """Return each line's first fields as text; GEMMA and others add more. A file may lack `optional`."""
-    with inspect_text(path).open() as stream:
-        grid = pack(path, enumerate(map(str.split, stream), 1), " ")
+def read_fields(
+    path: Path, names: list[str], optional: str | None = None, lines: list[tuple[int, str]] | None = None
+) -> pd.DataFrame:
+    """Return each line's first fields as text; GEMMA and others add more. A file may lack `optional`.
+
+    `lines`, each with its number, are read in place of the whole file.
+    """
+    if lines is None:
+        with inspect_text(path).open() as stream:
+            grid = pack(path, enumerate(map(str.split, stream), 1), " ")
+    else:
+        grid = pack(path, ((number, line.split()) for number, line in lines), " ")
     if (grid.widths == len(names) - 1).all():
         names = [name for name in names if name != optional]
     if (short := grid.widths < len(names)).any():

@@ -27,8 +27,8 @@ def count_variants(path: Path) -> int:
     return inspect_text(path).line_count
 
 
-def read_bim(path: Path) -> pd.DataFrame:
-    bim = read_fields(path, FIELDS, optional="centimorgans")
+def read_bim(path: Path, lines: list[tuple[int, str]] | None = None) -> pd.DataFrame:
+    bim = read_fields(path, FIELDS, "centimorgans", lines)
     # PLINK's own code for an unknown position is 0.
     table = Table.of(bim[["position"]], source=str(path))
     # A position may be any number, so none is suspected of being a code for a missing value.
@@ -39,7 +39,7 @@ def read_bim(path: Path) -> pd.DataFrame:
     nameless = (bim["variable"] == ".") | bim["variable"].duplicated(keep=False)
     if nameless.any():
         log.info(f"{path}: named {nameless.sum()} variant(s) with no ID of their own by place and alleles.")
-        bim["variable"] = unique_names(bim["variable"].mask(nameless, _place_names(bim)).tolist(), path)
+        bim["variable"] = unique_names(bim["variable"].mask(nameless, place_names(bim)).tolist(), path)
     return bim[["variable", "chromosome", "position", "counted_allele", "other_allele"]]
 
 
@@ -101,7 +101,7 @@ def _positions(bim: pd.DataFrame, names: Sequence[str], path: Path, fix: str) ->
     return positions
 
 
-def _place_names(bim: pd.DataFrame) -> pd.Series:
+def place_names(bim: pd.DataFrame) -> pd.Series:
     """chromosome:position:allele:allele, with the alleles sorted since PLINK may swap them."""
     first, second = bim["counted_allele"], bim["other_allele"]
     alleles = (first + ":" + second).where(first < second, second + ":" + first)

@@ -49,6 +49,12 @@ def read_delimited(path: Path, *, prefer_spaces: bool = False) -> Grid:
     return replace(grid, last_comment=tuple(cell.strip() for cell in _split(above, separator)))
 
 
+def split_lines(path: Path, lines: list[tuple[int, str]]) -> Grid:
+    """Split some of a file's lines, given with their numbers. No cell may span lines."""
+    separator = _find_separator([line for _, line in lines[:SAMPLE_LINES]])
+    return pack(path, ((number, _split(line, separator)) for number, line in lines), separator)
+
+
 def _rows(
     path: Path, stream: Iterable[str], separator: str, comments: dict[int, str]
 ) -> Iterator[tuple[int, list[str]]]:
