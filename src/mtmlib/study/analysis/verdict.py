@@ -1,4 +1,4 @@
-"""Compare our cells with the paper's, which are noisy too."""
+"""Compare our cells with the paper's, which have Monte Carlo error too."""
 
 import math
 from typing import Any
@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 from mtmlib.project import ROOT
 from mtmlib.study.analysis.metrics import METRICS
 from mtmlib.study.analysis.summary import KEYS
 
-AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
+AGREES, DIFFERS, NOT_COMPARABLE, TOO_FEW = "agrees", "differs", "not comparable", "too few replicates"
 COMPARISON_COLUMNS = [*KEYS, "ours", "lower", "upper", "paper", "verdict"]
+FEWEST_FOR_MEDIAN, FEWEST_FOR_MEAN = 13, 10
+"""The replicates that give each test 80% power, if the published value is our 5th or 95th percentile."""
 _LEVEL = 0.01
-_PUBLISHED_REPLICATES = 50
 
 
 def published() -> pd.DataFrame:
@@ -25,43 +26,53 @@ def published() -> pd.DataFrame:
     return cells.assign(paper=cells.value.mask(cells.failed, math.inf))[[*KEYS, "paper", "standard_error"]]
 
 
-def median_agrees(values: NDArray[np.float64], median: float) -> bool:
-    """Test by rank. Under one law, the count of our values below a median of 50 is beta-binomial."""
-    shape = (_PUBLISHED_REPLICATES + 1) / 2
-    law = stats.betabinom(len(values), shape, shape)
-    below, up_to = (values < median).sum(), (values <= median).sum()
-    if median == math.inf:  # A published Fail says only that the median lies beyond the cap.
-        return bool(law.sf(below - 1) > _LEVEL)
-    return bool(min(law.sf(below - 1), law.cdf(up_to)) > _LEVEL / 2)
+def median_verdict(values: NDArray[np.float64], median: float, published_replicates: int) -> str:
+    """Test by rank. Under one law, the count of our values below the published median is beta-binomial.
+
+    The test is exact, so a rejection stands however few the replicates are.
+    """
+    n, shape = len(values), (published_replicates + 1) / 2
+    counts = np.arange(n + 1)
+    log_odds = special.betaln(counts + shape, n - counts + shape) - special.betaln(counts + 1, n - counts + 1)
+    chances = special.softmax(log_odds)
+    as_many_below, as_few_below = chances[(values < median).sum() :], chances[: (values <= median).sum() + 1]
+    # A published Fail says only that the median lies beyond the cap, so its test is one-sided.
+    if min(as_many_below.sum(), as_few_below.sum()) <= (_LEVEL if median == math.inf else _LEVEL / 2):
+        return DIFFERS
+    return AGREES if n >= FEWEST_FOR_MEDIAN else TOO_FEW
 
 
-def mean_agrees(values: NDArray[np.float64], mean: float, standard_error: float) -> bool:
-    """Welch's test. Our standard error stands in for one that the paper omits or rounds to zero."""
-    ours = stats.sem(values)
-    theirs = standard_error if standard_error > 0 else ours
-    if theirs == 0:
-        return math.isclose(values.mean(), mean)
-    freedom = (len(values) - 1) * (ours**2 + theirs**2) ** 2 / (ours**4 + theirs**4)
-    return bool(abs(values.mean() - mean) <= stats.t.isf(_LEVEL / 2, freedom) * math.hypot(ours, theirs))
+def mean_verdict(values: NDArray[np.float64], mean: float, error: float, published_replicates: int) -> str:
+    """Apply Welch's test. If the paper omits its standard `error`, or rounds it to 0, use our variance."""
+    n = len(values)
+    if n < FEWEST_FOR_MEAN:
+        return TOO_FEW
+    variance = values.var(ddof=1)
+    ours, theirs, freedom = variance / n, variance / published_replicates, n - 1.0
+    if error > 0:
+        theirs = error**2
+        freedom = (ours + theirs) ** 2 / (ours**2 / (n - 1) + theirs**2 / (published_replicates - 1))
+    margin = special.stdtrit(freedom, 1 - _LEVEL / 2) * math.sqrt(ours + theirs)
+    return AGREES if math.isclose(values.mean(), mean, abs_tol=margin) else DIFFERS
 
 
-def judge(summary: pd.DataFrame, published_as: str | None = None) -> pd.DataFrame:
+def judge(summary: pd.DataFrame, published_replicates: int, published_as: str | None = None) -> pd.DataFrame:
     """Add the paper's value and a verdict to each cell that the paper has."""
     theirs, keys = published(), KEYS
     if published_as:
         theirs = theirs[theirs.setting == published_as].drop(columns="setting")
         keys = [key for key in KEYS if key != "setting"]
     cells = summary.merge(theirs, on=keys, how="left")
-    verdicts = pd.array([_verdict(cell) for cell in cells.itertuples()], dtype="string")
+    verdicts = pd.array([_verdict(cell, published_replicates) for cell in cells.itertuples()], dtype="string")
     return cells.assign(verdict=verdicts).drop(columns=["values", "standard_error"])
 
 
-def _verdict(cell: Any) -> str | None:
+def _verdict(cell: Any, published_replicates: int) -> str | None:
     metric = METRICS[cell.metric]
     if math.isnan(cell.paper):
         return None
-    if metric.timing or not cell.as_published or not (metric.hitting or len(cell.values) > 1):
+    if metric.timing or not cell.as_published:
         return NOT_COMPARABLE
     if metric.hitting:
-        return AGREES if median_agrees(cell.values, cell.paper) else DIFFERS
-    return AGREES if mean_agrees(cell.values, cell.paper, cell.standard_error) else DIFFERS
+        return median_verdict(cell.values, cell.paper, published_replicates)
+    return mean_verdict(cell.values, cell.paper, cell.standard_error, published_replicates)

@@ -48,6 +48,7 @@ class GaussianStudy(Study):
     about = "A standard Gaussian, from a start far out in its tail, with small Gaussian steps (appendix D.2)."
     metrics = ("acceptance_rate",)
     published: ClassVar[dict[str, Setting]] = {"d10": GaussianSetting()}
+    published_replicates = 30
 
     @model_validator(mode="after")
     def _needs_no_neighbourhood(self) -> GaussianStudy:

@@ -56,6 +56,7 @@ class MultimodalStudy(Study):
     published: ClassVar[dict[str, Setting]] = {
         f"sigma{sigma}": MultimodalSetting(sigma=sigma) for sigma in (0.3, 0.4, 0.5)
     }
+    published_replicates = 20
     published_burn_in = 0.2
 
     def figures(self, results: Results) -> Iterator[Plot]:

@@ -25,7 +25,8 @@ def aggregate(task: Task, files: Mapping[str, Sequence[str]]) -> None:
     write_frame(results.chains[CHAIN_COLUMNS], folder / "chains.parquet")
     write_frame(results.trials[TRIAL_COLUMNS], folder / "trials.parquet")
     write_frame(results.timed[CHAIN_COLUMNS], folder / "backends.parquet")
-    summary = judge(summarise(results.chains, results.trials, study.metrics), study.published_as)
+    summary = summarise(results.chains, results.trials, study.metrics)
+    summary = judge(summary, study.published_replicates, study.published_as)
     write_frame(summary, folder / "summary.parquet")
     write_csv(summary.dropna(subset="paper")[COMPARISON_COLUMNS], folder / "comparison.csv")
     made = [

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mtmlib.io.atomic import write_text
 from mtmlib.project import ROOT
+from mtmlib.study.analysis.claims import FEWEST_FOR_CLAIM
 from mtmlib.study.plots.report import Section, render
 from mtmlib.study.stages.task import Task
 
@@ -16,9 +17,6 @@ _PACKAGES = ("mtm-study", "numpy", "numba", "scipy", "pandas", "snakemake")
 
 
 def write_report(tasks: Sequence[Task], output: str) -> None:
-    sections = [
-        Section(task.name, task.study.title, _about(task), Path("results", task.name)) for task in tasks
-    ]
     packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
     provenance = {
         "Seed": str(tasks[0].seed),
@@ -26,12 +24,14 @@ def write_report(tasks: Sequence[Task], output: str) -> None:
         "Versions": f"Python {platform.python_version()}, {packages}",
         "System": f"{platform.system()} {platform.machine()}",
     }
-    write_text(output, render(sections, provenance))
+    write_text(output, render([_section(task) for task in tasks], provenance))
 
 
-def _about(task: Task) -> str:
+def _section(task: Task) -> Section:
     study = task.study
-    return f"{study.about} Replicates: {study.replicates}." if study.settings else study.about
+    about = f"{study.about} Replicates: {study.replicates}." if study.settings else study.about
+    too_few = study.replicates < min(FEWEST_FOR_CLAIM, study.published_replicates)
+    return Section(task.name, study.title, about, Path("results", task.name), too_few)
 
 
 def _commit() -> str:

@@ -30,6 +30,8 @@ class Study(SamplerGrid):
     settings: dict[Name, Any] = Field({})
     both_backends: list[str] = Field([])
     """Settings whose MH and `sqrt` chains are timed on both `numpy` and `numba`."""
+    timed_replicates: Annotated[int, Field(ge=10)] = 10
+    """How many replicates of those settings run on both, as `numpy` is hundreds of times slower."""
 
     title: ClassVar[str]
     about: ClassVar[str]
@@ -42,6 +44,7 @@ class Study(SamplerGrid):
 
     published: ClassVar[dict[str, Setting]] = {}
     published_iterations: ClassVar[dict[int, int]] = {1: 10_000}
+    published_replicates: ClassVar[int] = 50
     published_burn_in: ClassVar[float] = 0.0
     published_as: ClassVar[str | None] = None
     """If the paper's data is not public, the published setting that is shown beside each of ours."""
