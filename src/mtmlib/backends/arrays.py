@@ -6,9 +6,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from mtmlib.errors import InputError
+
+INSTALL_CUPY = "`pip install 'cupy-cuda12x[ctk]'`"
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -17,9 +20,7 @@ Array = Any
 
 
 def _host_log_gamma(values: Array) -> Array:
-    from scipy.special import gammaln
-
-    return gammaln(values)
+    return scipy.special.gammaln(values)  # SciPy loads the subpackage on first use.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +51,13 @@ def gpu() -> Arrays:
     except ImportError as error:
         raise InputError(
             f"The cupy backend needs CuPy, which did not load ({_first_line(error.__cause__ or error)}). "
-            "Install it with pip install '.[gpu]', or use backend auto or numba."
+            f"Install it with {INSTALL_CUPY}, or use backend auto or numba."
         ) from error
     except Exception as error:  # a missing driver, device or compiler each has its own class
         raise InputError(
             f"The cupy backend found no working GPU ({_first_line(error)}). "
-            "Run on a machine with a CUDA driver and a GPU, or use backend auto or numba."
+            f"It needs a GPU, its driver, and the CUDA toolkit, which {INSTALL_CUPY} brings. "
+            "Or use backend auto or numba."
         ) from error
     return Arrays(xp, cupy.cuda.Device(), gammaln, cupy.asnumpy)
 

@@ -82,6 +82,17 @@ def examples(
         echo(folder / example.name)
 
 
+@app.command()
+def check_gpu(
+    size: Annotated[int, Option(min=20, max=10_000, help="The variables, nodes or locations.")] = 2000,
+    trials: Annotated[int, Option(min=1, max=10**7, help="The largest number of trials.")] = 100_000,
+) -> None:
+    """Check that a GPU makes the same chains as the processor, and time both."""
+    from mtmlib.cli.check_gpu import check_gpu
+
+    raise Exit(0 if check_gpu(size, sorted({min(trials, 100), trials})) else 1)
+
+
 @app.command(short_help="Run the paper's studies in the current folder; takes Snakemake's arguments.")
 def study() -> None:
     """This only lists the command in the help: `main` hands it over before any parsing."""

@@ -94,8 +94,7 @@ class Runner:
         self.model, self.sampler = registry.build(
             self.sampler_name, self._posterior, trials=trials, weight=self.weight, warmup=warmup
         )
-        batch = self.sampler.evaluations(self.model)
-        self.backend = resolve(self.options.backend, batch, self.sampler.has_kernel)
+        self.backend = resolve(self.options.backend, self.sampler.has_kernel)
         if self.backend == "cupy":
             gpu()  # fails now, if at all, and leaves no run that could never be resumed
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Arrays
+from mtmlib.backends.choice import quicker
 from mtmlib.backends.streams import stream
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, State, Target
@@ -17,6 +18,7 @@ from mtmlib.samplers.engines import BackendEngines
 from mtmlib.samplers.toggles import Toggles
 
 _RUN_SECONDS = 0.2  # compiled code cannot be interrupted, so it returns to Python about this often
+_TIMED_ITERATIONS = 8
 _ROUNDING = 1e-6  # log posteriors this close are a tie, which the earlier state wins on every backend
 
 
@@ -39,7 +41,7 @@ class Chain:
     target : array_like, optional
         A state at which the chain stops. `hit` is then the iteration at which it got there.
     backend : {"auto", "numba", "numpy", "cupy"}
-        What runs the iterations.
+        What runs the iterations. `auto` compiles them if it can, and takes a GPU only if that is quicker.
     iteration : int
         The number of iterations that a stored chain has made.
     memory : dict, optional
@@ -77,19 +79,26 @@ class Chain:
         self.hit: int | None = self.iteration if at_target else None
         """H: the iteration at which the chain reached its target."""
         model.prepare()
-        self._again = partial(
-            Chain, model, sampler, self.start, seed=seed, backend=backend, iteration=iteration, memory=memory
-        )
+        again = partial(Chain, model, sampler, self.start, seed=seed, iteration=iteration, memory=memory)
         engines = BackendEngines(model, target, backend)
         self._engine = sampler.engine(engines, self.start, stream(seed), self._first, memory or {})
+        if (
+            backend == "auto"
+            and quicker(str(engines.backend), lambda on: again(backend=on)._pace()) == "cupy"
+        ):
+            engines = BackendEngines(model, target, "cupy")
+            self._engine = sampler.engine(engines, self.start, stream(seed), self._first, memory or {})
+        self._again = partial(again, backend=engines.backend)
         self.backend = engines.backend if isinstance(engines.backend, str) else engines.backend.xp.__name__
         self._first_log_weight = float(self.memory.get("log_weight", 0.0))
         self.evaluations = 0
         """The posterior ratios that the algorithm as written has taken; no backend or shortcut changes it."""
         self._records = [np.empty(0, ACCEPTED)]
         self._run_length = 16
+        # A GPU works while the host waits, so only the wall clock sees its time.
+        self._clock = thread_time if self.backend in ("numba", "numpy") else perf_counter
         self.seconds = 0.0
-        """Time spent on iterations. With a hit, this is T_H."""
+        """The processor time of the iterations, or on a GPU their wall time. With a hit, this is T_H."""
         self.setup_seconds = perf_counter() - began
 
     def advance(self, iterations: int) -> "Chain":
@@ -109,16 +118,21 @@ class Chain:
             raise InputError(f"The number of iterations cannot be negative, but is {iterations}.")
         last = self.iteration + int(iterations)
         while self.iteration < last and self.hit is None:
-            began = perf_counter()
+            began, clock = perf_counter(), self._clock()
             progress = self._engine.run(self.iteration, min(last, self.iteration + self._run_length))
+            self.seconds += self._clock() - clock
             seconds = perf_counter() - began
             done, self.iteration = progress.iteration - self.iteration, progress.iteration
             self._records.append(progress.accepted)
             self.hit = self.iteration if progress.hit else None
             self.evaluations += progress.evaluations
-            self.seconds += seconds
             self._run_length = 1 + int(done * min(32, _RUN_SECONDS / (seconds + 1e-9)))
         return self
+
+    def _pace(self) -> float:
+        """Time a few iterations, after two that warm the backend up, and return the seconds for one."""
+        warm_up = self.advance(2).seconds
+        return (self.advance(_TIMED_ITERATIONS).seconds - warm_up) / _TIMED_ITERATIONS
 
     @property
     def state(self) -> State:

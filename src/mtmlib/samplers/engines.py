@@ -27,7 +27,7 @@ class BackendEngines:
         if not isinstance(arrays, Arrays):
             wanted = arrays in ("auto", "numba") and sampler.has_kernel
             kernel = model.compiled(start, target) if wanted else None
-            self.backend = resolve(arrays, sampler.evaluations(model), kernel is not None)
+            self.backend = resolve(arrays, kernel is not None)
             if self.backend == "numba":
                 return CompiledEngine(model, sampler, kernel, target is not None, stream)
             arrays = HOST if self.backend == "numpy" else gpu()
