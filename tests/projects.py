@@ -71,9 +71,12 @@ class Project:
             **options,
         )
 
-    def run(self, *arguments, succeeds=True, **options):
+    def run(self, *arguments, succeeds=True, timeout=600, **options):
         process = self.start(*arguments, **options)
-        output = process.communicate(timeout=600)[0]
+        try:
+            output = process.communicate(timeout=timeout)[0]
+        finally:
+            process.kill()
         assert (process.returncode == 0) == succeeds, output
         return output
 

@@ -12,6 +12,8 @@ rule aggregate:
         "results/logs/{study}/aggregate.log",
     conda:
         environment
+    resources:
+        mem_mb=growing(BASE_MB),
     params:
         task=study_task,
         digest=study_digest("aggregate"),
@@ -28,6 +30,8 @@ rule export:
         "results/logs/{study}/{name}.log",
     conda:
         environment
+    resources:
+        mem_mb=growing(BASE_MB),
     params:
         task=study_task,
         digest=study_digest("aggregate"),

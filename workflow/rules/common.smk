@@ -10,6 +10,7 @@ from mtmlib.study import experiments
 from mtmlib.study.stages import workspace
 from mtmlib.study.stages.dependencies import code_digest
 from mtmlib.study.stages.plan import CHAINS, DATA, TRIALS, JobPlan
+from mtmlib.study.stages.resources import BASE_MB, BASE_MINUTES, local_memory_mb
 
 
 @contextmanager
@@ -71,4 +72,47 @@ def user_files(wildcards):
 
 
 def gpus(wildcards):
-    return 1 if plan.config.backend == "cupy" else None
+    return 1 if plan.backend(wildcards) == "cupy" else None
+
+
+def compiles_regression(wildcards):
+    """These studies share kernels, so a second job would hold a core while it waits for the first."""
+    return int(wildcards.study in ("bvs", "multimodal", "gwas", "extensions"))
+
+
+def batch_memory(stage):
+    return lambda wildcards, attempt: plan.memory_mb(stage, wildcards) * attempt
+
+
+def chain_minutes(wildcards, attempt):
+    return plan.chain_minutes(wildcards) * attempt
+
+
+def growing(amount):
+    """Ask for this much of a resource, and for as much again on each retry."""
+    return lambda wildcards, attempt: amount * attempt
+
+
+def refuse_groups():
+    if not workflow.local_exec and workflow.group_settings.overwrite_groups:
+        raise InputError(
+            "With `groups`, a submission that the cluster refuses hangs the run, or loses its cause. Take "
+            "`groups` out of your profile. For fewer jobs, raise `batch` in the config."
+        )
+
+
+def limit_local_run(**limits):
+    """Share out one machine's resources among its jobs, unless --resources has set a limit already.
+
+    The executor is known only in `onstart`, by when the scheduler has made its own copy of the limits.
+    """
+    if not workflow.local_exec:
+        return
+    scheduler = workflow.scheduler
+    for name in limits.keys() - scheduler.global_resources.keys():
+        workflow.register_resource(name, limits[name])
+        scheduler.global_resources[name] = limits[name]
+    # The default limit of 100 jobs a second never binds here. But for each job it starts a timer that makes
+    # the scheduler look at all waiting jobs once a second, which in a long run takes up a core.
+    if (rate := scheduler.job_rate_limiter) and rate.max_jobs >= 100 * rate.timespan:
+        scheduler.job_rate_limiter = None

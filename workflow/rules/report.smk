@@ -9,6 +9,8 @@ rule figures:
         "results/logs/{study}/figures.log",
     conda:
         environment
+    resources:
+        mem_mb=growing(BASE_MB),
     params:
         task=study_task,
         digest=study_digest("figures"),
@@ -29,6 +31,8 @@ rule report:
         "results/logs/report.log",
     conda:
         environment
+    resources:
+        mem_mb=growing(BASE_MB),
     params:
         tasks=lambda wildcards: [plan.study_task(study) for study in plan.studies],
         digest=lambda wildcards: code_digest("report"),

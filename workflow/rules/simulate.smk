@@ -5,8 +5,12 @@ rule simulate:
         DATA,
     log:
         "results/logs/{study}/{setting}/simulate-{first}.log",
+    priority: 2
     conda:
         environment
+    resources:
+        mem_mb=batch_memory("simulate"),
+        runtime=growing(BASE_MINUTES),
     params:
         task=batch_task("simulate"),
         digest=batch_digest("simulate"),

@@ -5,8 +5,12 @@ rule trials:
         TRIALS,
     log:
         "results/logs/{study}/{setting}/trials-{first}.log",
+    priority: 2
     conda:
         environment
+    resources:
+        mem_mb=batch_memory("trials"),
+        runtime=growing(BASE_MINUTES),
     params:
         task=batch_task("trials"),
         digest=batch_digest("trials"),

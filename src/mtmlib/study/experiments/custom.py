@@ -39,6 +39,10 @@ class CustomSetting(Setting):
     def files(self) -> list[Path]:
         return [plugins.source_of(self.problem_path)]
 
+    def bytes_needed(self, stage: str) -> float:
+        """A user's model is of unknown size, so it gets a generous allowance."""
+        return 0 if stage == "simulate" else 2e9
+
     def simulate(self, stream: int, common: int) -> Data:
         return {"stream": np.uint64(stream)}
 

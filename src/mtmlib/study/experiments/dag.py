@@ -42,6 +42,13 @@ class DagSetting(Setting):
     def files(self) -> list[Path]:
         return [self.table] if self.table else []
 
+    def bytes_needed(self, stage: str) -> float:
+        return 30 * self.table.stat().st_size if self.table else 40 * self.p * (self.n + self.p)
+
+    def backend(self, asked: str) -> str:
+        """An order is scored by a greedy search on the host, so a GPU would stand idle."""
+        return "numba" if asked == "cupy" else asked
+
     def simulate(self, stream: int, common: int) -> Data:
         values = self._read(self.table) if self.table else self._stand_in(np.random.default_rng(stream))
         return {"values": values}
@@ -90,6 +97,7 @@ class StructureStudy(Study):
     )
     metrics = ("acceptance_rate", "unique_states")
     traced = 30
+    published_replicates = 30
     published_as = "alzheimer"
 
     def figures(self, results: Results) -> Iterator[Plot]:

@@ -66,6 +66,9 @@ class ExtensionSetting(Setting):
     def files(self) -> list[Path]:
         return self._inner.files()
 
+    def bytes_needed(self, stage: str) -> float:
+        return self._inner.bytes_needed(stage)
+
     def series(self, chain: Chain, iterations: Any) -> Any:
         return self._inner.series(chain, iterations)
 

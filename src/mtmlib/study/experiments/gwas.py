@@ -63,6 +63,13 @@ class GenotypeSetting(RegressionSetting):
     def files(self) -> list[Path]:
         return [*(plink_files(self.bed) if self.bed else ()), *filter(None, [self.phenotypes])]
 
+    def shape(self) -> tuple[int, int]:
+        if self.bed is None:
+            return self.n, self.p
+        bed, bim, *_ = plink_files(self.bed)
+        variants = max(bim.read_bytes().count(b"\n"), 1)
+        return 4 * bed.stat().st_size // variants, variants  # A byte holds four genotypes.
+
     def simulate(self, stream: int, common: int) -> Data:
         if self.bed is None:
             return self._stand_in(np.random.default_rng(stream))
@@ -104,6 +111,7 @@ class AssociationStudy(Study):
     )
     metrics = ("acceptance_rate", "unique_states")
     exports = ("inclusion",)
+    published_replicates = 5
     published_as = "glaucoma"
 
     def details(self, chain: Chain, restart: Callable[[], Chain], replicate: int) -> dict[str, Any]:

@@ -37,6 +37,11 @@ class PlantedPartition(Setting):
             raise ValueError(f"{self.p} nodes are too few for {self.blocks} blocks. Raise p.")
         return self
 
+    def bytes_needed(self, stage: str) -> float:
+        """The simulation holds the graphs of a whole batch, and the model several copies of one."""
+        edges = self.p**2 / 2 * (self.within + (self.blocks - 1) * self.between) / self.blocks
+        return 250 * edges + 100 * self.p * self.blocks**2
+
     def simulate(self, stream: int, common: int) -> Data:
         rng, truth = np.random.default_rng(stream), np.arange(self.p) * self.blocks // self.p
         edges = []

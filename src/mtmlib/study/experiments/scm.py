@@ -99,6 +99,11 @@ class SpatialSetting(Setting):
     def files(self) -> list[Path]:
         return [self.layout / "locations.csv", self.layout / "tree.csv"] if self.layout else []
 
+    def bytes_needed(self, stage: str) -> float:
+        """The lasso start works on a dense p by p matrix."""
+        p = self.files()[0].read_bytes().count(b"\n") if self.layout else self.p
+        return 20 * p**2 if stage == "simulate" else 1000 * p
+
     def simulate(self, stream: int, common: int) -> Data:
         from mtmlib.models.scm.tree import Tree
 

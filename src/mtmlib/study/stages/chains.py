@@ -59,7 +59,7 @@ def _rows(task: Task, problem: Problem, replicate: int, run: Run) -> Iterator[di
         points = np.unique(np.linspace(0, chain.iteration, _TRACE_POINTS).astype(int))
         kept |= {"trace_iterations": points, "trace": chain.log_posterior(points)}
     timed = name in study.both_backends and (run.sampler, run.weight) in (("mh", None), ("mtm", "sqrt"))
-    labels["timed"] = timed = timed and not run.at_n_hat
+    labels["timed"] = timed = timed and not run.at_n_hat and replicate < study.timed_replicates
     measures = _measure(task, problem, chain)
     yield labels | measures | kept | {"twin": False}
     for backend in ("numba", "numpy") if timed else ():

@@ -7,9 +7,9 @@ from mtmlib.study.stages.task import Task
 
 
 def compile_kernels(task: Task) -> None:
-    if task.backend not in ("auto", "numba"):
-        return
     for setting in (plugins.load(path)() for path in task.setting_classes):
+        if setting.backend(task.backend) not in ("auto", "numba"):
+            continue
         model, start, *_ = setting.small_problem()
         for name in filter(setting.supports, (entry.name for entry in task.study.samplers)):
             Chain(*registry.build(name, model, trials=2, weight="sqrt", warmup=10), start, backend="numba")

@@ -6,7 +6,7 @@ from typing import Any
 from mtmlib import plugins
 from mtmlib.errors import InputError
 from mtmlib.study.experiments.base import Study
-from mtmlib.study.stages import config
+from mtmlib.study.stages import config, resources
 from mtmlib.study.stages.dependencies import code_digest, data_digest
 from mtmlib.study.stages.task import Task
 
@@ -56,6 +56,20 @@ class JobPlan:
         path = self._path(TRIALS, job.study, job.setting, job.first)
         return [path] if self.studies[job.study].n_hat else []
 
+    def backend(self, job: Any) -> str:
+        return self.studies[job.study].settings[job.setting].backend(self.config.backend)
+
+    def memory_mb(self, stage: str, job: Any) -> int:
+        study = self.studies[job.study]
+        return resources.memory_mb(stage, study, study.settings[job.setting])
+
+    def chain_minutes(self, job: Any) -> int:
+        study = self.studies[job.study]
+        setting, size = study.settings[job.setting], min(study.batch, study.replicates - int(job.first))
+        # A setting with no class to compile is a user's model, which runs as array code.
+        backend = self.backend(job) if setting.class_path or self.backend(job) == "cupy" else "numpy"
+        return resources.chain_minutes(study, setting, size, backend)
+
     def batch_task(self, stage: str, job: Any) -> str:
         study, first = self.studies[job.study], int(job.first)
         setting = study.settings[job.setting]
@@ -63,8 +77,9 @@ class JobPlan:
         block["settings"] = {job.setting: setting.model_dump(mode="json")}
         fields: dict[str, Any] = {"seed": self.config.seed}
         if stage == "chains":
-            block["both_backends"] = [job.setting] if job.setting in study.both_backends else []
-            fields["backend"] = self.config.backend
+            if job.setting in study.both_backends:
+                block |= {"both_backends": [job.setting], "timed_replicates": study.timed_replicates}
+            fields["backend"] = self.backend(job)
         if stage == "chains" or not setting.one_data_set:
             fields |= {"first": first, "size": min(study.batch, study.replicates - first)}
         return Task.write(job.study, block, **fields)
@@ -85,5 +100,7 @@ class JobPlan:
         return Task.write(job.study, block, backend=self.config.backend, setting_classes=classes)
 
     def study_task(self, study: str) -> str:
-        block = self.studies[study].model_dump(mode="json", exclude={"batch", "both_backends"})
+        block = self.studies[study].model_dump(
+            mode="json", exclude={"batch", "both_backends", "timed_replicates"}
+        )
         return Task.write(study, block, seed=self.config.seed)

@@ -48,6 +48,16 @@ def bvs_problem(design: Any, response: Any, start: Any = (), target: Any = None,
 
 
 class RegressionSetting(Setting):
+    def shape(self) -> tuple[int, int]:
+        """Return the numbers of rows and columns of the design."""
+        return self.n, self.p  # type: ignore[attr-defined]
+
+    def bytes_needed(self, stage: str) -> float:
+        """The design is held twice. The Gram matrix, or a cache of its rows, takes at most 1 GiB."""
+        n, p = self.shape()
+        fits = 8 * 6 * 100 * p  # The array code keeps several matrices with a row for each member.
+        return 16 * n * p + (min(8 * p**2, 2**30) + fits if stage == "chains" else 0)
+
     def small_problem(self) -> Problem:
         return bvs_problem(np.tri(6, 4), np.arange(6.0))
 

@@ -48,6 +48,14 @@ class Setting(ConfigBlock):
         """List the user's files that the setting reads."""
         return []
 
+    def bytes_needed(self, stage: str) -> float:
+        """Estimate the memory that one data set takes in the stage `simulate`, `trials` or `chains`."""
+        return 0
+
+    def backend(self, asked: str) -> str:
+        """Return the backend that runs this setting's chains when the config asks for this one."""
+        return asked
+
     def series(self, chain: Chain, iterations: Any) -> Any:
         """Return the quantity whose effective sample size is reported, after each of the iterations."""
         return chain.log_posterior(iterations)
