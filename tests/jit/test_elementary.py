@@ -39,6 +39,12 @@ def test_circle():
     np.testing.assert_allclose(over(elementary.circle, u), expected, rtol=0, atol=2e-15)
 
 
+def test_cosine_of_turns():
+    turns = np.append(RNG.uniform(-1, 1, 20_000), np.linspace(-1, 1, 9))
+    expected = np.cos(2 * math.pi * turns)
+    np.testing.assert_allclose(over(elementary.cosine_of_turns, turns), expected, rtol=0, atol=2e-15)
+
+
 def test_largest():
     rows = RNG.choice([-math.inf, -1e300, -3.5, -2.5, -1e-310, 0, 1e-310, 7, 1e300], (500, 3))
     np.testing.assert_array_equal(over(elementary.largest, rows), rows.max(axis=1))

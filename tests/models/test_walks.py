@@ -8,11 +8,12 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from small_models import ENUMERABLE, LARGER, NEAR_SINGULAR, example
 
+from mtmlib import VariableSelection
 from mtmlib.backends.jit.cache import compiled
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import Target
 
-START, APPLY, UNDO, SURVEY = range(4)
+START, APPLY, UNDO, SURVEY, KEY = range(5)
 seeded = settings(max_examples=3, derandomize=True, database=None, deadline=None, phases=[Phase.generate])
 seeds = st.lists(st.integers(0, 2**32), min_size=1, max_size=2)
 
@@ -26,6 +27,8 @@ def operate(kernel, command, move, moves, table):
         operations.apply(kernel, move)
     elif command == UNDO:
         operations.undo(kernel, move)
+    elif command == KEY:
+        return 0, operations.key_after(kernel, move)
     else:
         count = operations.list_neighbours(kernel, moves)
         operations.log_ratios(kernel, moves[:count], table[0, :count])
@@ -126,3 +129,54 @@ def test_walks_without_a_gram_matrix(name, seed):
         model.prepare()
         assert_walk_agrees(model, start, seed)
     assert model.design.gram is None
+
+
+@pytest.mark.parametrize("name", ["bvs_at_s_max", "sbm_lone_nodes", "scm"])
+def test_two_moves_have_one_key_just_if_they_lead_to_one_state(name):
+    rng, walker, pairs = np.random.default_rng(0), Walker(*example(name)), set()
+    for _ in range(150):
+        moves = walker.position.neighbours()
+        for move in moves[np.isfinite(walker.position.log_ratios(moves))]:
+            pairs.add((walker.command(KEY, move)[1], walker.position.apply(move).state.tobytes()))
+        walker.walk(rng, 1)
+    keys, states = map(set, zip(*pairs, strict=True))
+    assert len(keys) == len(states) == len(pairs) > 10
+
+
+def correlated_regression(correlation):
+    rng = np.random.default_rng(1)
+    design = math.sqrt(1 - correlation) * rng.normal(size=(200, 60))
+    design += math.sqrt(correlation) * np.repeat(rng.normal(size=(200, 15)), 4, axis=1)
+    model = VariableSelection(design, design[:, :24:3].sum(axis=1) + rng.normal(size=200), max_size=40)
+    model.prepare()
+    return model, np.arange(60) < 25
+
+
+def test_a_column_that_was_flipped_lately_is_flipped_again_without_the_gram_matrix():
+    walker = Walker(*correlated_regression(0.5))
+    for move in (3, 30, 7, 41):
+        walker.command(APPLY, move)
+        walker.position = walker.position.apply(move)
+    gram = walker.model.design.gram
+    unused, gram[:, 50:] = gram[:, 50:].copy(), np.nan
+    for move in (3, 30, 41, 7, 30):
+        walker.command(APPLY, move)
+    gram[:, 50:] = unused
+    for move in (3, 30, 41, 7, 30):
+        walker.position = walker.position.apply(move)
+    walker.assert_agrees(np.random.default_rng(0), 1e-9)
+
+
+@pytest.mark.parametrize("correlation", [0.5, 0.99, 0.999])
+def test_rounding_does_not_grow_when_a_few_correlated_columns_are_flipped_again_and_again(correlation):
+    model, state = correlated_regression(correlation)
+    rng, walker = np.random.default_rng(0), Walker(model, state)
+    for _ in range(10):
+        for move, is_kept in zip(rng.integers(20, 28, 190), rng.random(190) < 0.8, strict=True):
+            walker.command(APPLY, move)
+            if is_kept:
+                state = state ^ (np.arange(60) == move)
+            else:
+                walker.command(UNDO, move)
+        walker.position = model.at(state)
+        walker.assert_agrees(rng, 1e-8 if correlation < 0.999 else 1e-6)

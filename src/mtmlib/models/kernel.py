@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 
 from mtmlib.backends.jit import Operation
-from mtmlib.backends.jit.random import Stream, index_below, uniform
+from mtmlib.backends.jit.random import Stream, indices_below
+
+UNKNOWN = np.uint64(0)
+"""The key of a state that the kernel cannot tell from others."""
 
 
 @Operation
@@ -39,6 +42,15 @@ def reverse(model: Any, move: int) -> int:
 
 
 @Operation
+def key_after(model: Any, move: int) -> np.uint64:
+    """A hash of the state that a move leads to. Samplers reuse the weights of a state with the same key.
+
+    Unlike a fingerprint, it must tell apart any two states whose moves score differently.
+    """
+    return UNKNOWN
+
+
+@Operation
 def initialise(model: Any) -> None:
     """Fill in what only the kernel computes. It is called before a chain's first step."""
 
@@ -46,8 +58,7 @@ def initialise(model: Any) -> None:
 @Operation
 def draw(model: Any, stream: Stream, moves: Any) -> None:
     """Fill `moves` with draws from K(x, ·)."""
-    for i in range(moves.size):
-        moves[i] = index_below(model.moves, uniform(stream, i))
+    indices_below(model.moves, stream, moves)
 
 
 @Operation
@@ -58,7 +69,10 @@ def log_ratios(model: Any, moves: Any, out: Any) -> None:
 
 @Operation
 def is_plain(model: Any) -> bool:
-    """Whether this state's moves are the integers below `moves`, each with K(x,y) = K(y,x) = 1/`moves`."""
+    """Whether this state's moves are the integers below `moves`, each with K(x,y) = K(y,x) = 1/`moves`.
+
+    They must be drawn as the default `draw` does, since a sampler may then draw them itself.
+    """
     return True
 
 

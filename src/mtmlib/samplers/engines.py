@@ -1,5 +1,6 @@
 """The two loops that drive a sampler's steps: a compiled one, and a Python one over array batches."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,15 +115,16 @@ class CompiledEngine:
         self._accepted = np.empty(_MOVES_PER_RUN, ACCEPTED)
         self._evaluations, self._remembered = sampler.evaluations(model), list(sampler.first_memory())
         per_iteration = stride(model, sampler.draws(model))
-        self._arguments = self._sampler, kernel, np.uint64(stream), per_iteration, stops, self._accepted
-        self._loop = compiled(_loop, (*self._arguments, 0, 0))
-        self._loop(*self._arguments, 0, 0)
+        arguments = self._sampler, kernel, np.uint64(stream), per_iteration, stops, self._accepted
+        loop = compiled(_loop, (*arguments, 0, 0))
+        self._loop = partial(loop.on_packed, *loop.pack(*arguments))
+        self._loop(0, 0)
 
     def heat(self, power: float, first: int) -> None:
         self._sampler.batch.heat(power)
 
     def run(self, first: int, last: int) -> Progress:
-        iteration, count, hit = self._loop(*self._arguments, first, last)
+        iteration, count, hit = self._loop(first, last)
         evaluations = (iteration - first) * self._evaluations
         return Progress(iteration, self._accepted[:count].copy(), hit, evaluations)
 

@@ -16,8 +16,8 @@ from mtmlib.models.kernel import apply, is_plain, list_neighbours, log_proposals
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
 from mtmlib.samplers.choice import Batch
 from mtmlib.samplers.numbers import ACCEPT, SELECT, Numbers
-from mtmlib.samplers.weighing import apply_log_h, exponentiate, pick, score, total_of
-from mtmlib.samplers.weights import find_balanced_weight
+from mtmlib.samplers.weighing import log_argument, log_arguments, log_h, pick, to_weights
+from mtmlib.samplers.weights import ORD, find_balanced_weight
 
 _SUMS = np.dtype([("count", "i8"), ("total", "f8"), ("log_total", "f8")], align=True)
 
@@ -104,13 +104,11 @@ def _weigh_neighbours(sampler: LBMHKernel, model: Any, side: int) -> float:
     moves, weights = sampler.moves[side, : sums.count], sampler.weights[side, : sums.count]
     if is_plain(model):
         sweep(model, weights)
-        apply_log_h(sampler.weight, weights)
     else:
-        score(model, sampler.weight, 1.0, moves, weights)
+        log_arguments(model, sampler.weight, 1.0, moves, weights)
         for i in range(moves.size):
-            weights[i] += log_proposals(model, moves[i])[0]
-    shift = exponentiate(weights)
-    sums.total = total_of(weights)
+            weights[i] = log_h(sampler.weight, weights[i]) + log_proposals(model, moves[i])[0]
+    _, shift, sums.total = to_weights(sampler.weight if is_plain(model) else ORD, 1.0, weights)
     sums.log_total = shift + math.log(sums.total)
     return sums.log_total
 
@@ -131,13 +129,17 @@ def _step(sampler: LBMHKernel, model: Any, stream: Stream) -> tuple[int, float]:
     sums = sampler.sums[side]
     if sums.total == 0.0:
         return STAY, 0.0
-    index = pick(sampler.weights[side, : sums.count], uniform(stream, SELECT) * sums.total)
+    index, _ = pick(sampler.weights[side, : sums.count], uniform(stream, SELECT) * sums.total)
     threshold = sums.log_total - elementary.log(uniform(stream, ACCEPT))
     if sampler.known[index] >= threshold:
         return STAY, 0.0
 
     move = sampler.moves[side, index]
     ratio = log_ratio(model, move)
+    forward, backward = log_proposals(model, move)
+    # Z(y) is at least the weight of the move back.
+    if backward + log_h(sampler.weight, log_argument(sampler.weight, -ratio, backward, forward)) >= threshold:
+        return STAY, 0.0
     apply(model, move)
     sampler.known[index] = _weigh_neighbours(sampler, model, 1 - side)
     if sampler.known[index] >= threshold:

@@ -19,7 +19,7 @@ from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position, State
-from mtmlib.models.kernel import apply, log_proposals, log_ratio, reverse
+from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, reverse
 from mtmlib.samplers import tables
 from mtmlib.samplers.base import REWEIGH, STAY, Engine, Engines, Memory, Step, StepSampler, log_weight, step
 from mtmlib.samplers.choice import Batch, Choice
@@ -104,7 +104,9 @@ class ImportanceTempering(StepSampler):
     def compiled(self, model: Model) -> "ImportanceKernel":
         back, last_log_weight = self._last
         return ImportanceKernel(
-            now=record(back=back, log_weight=last_log_weight, ready=0, back_share=0.0, total=0.0),
+            now=record(
+                back=back, log_weight=last_log_weight, ready=0, has_moved=0, back_share=0.0, total=0.0
+            ),
             log_outside=-math.log(self.trials),
             stride=stride(model, int(self.trials) - 1),
             batch=tables.build(model, find_balanced_weight(self.weight, _NAME), int(self.trials) - 1),
@@ -117,7 +119,10 @@ def _memory(back: int, log_weight: float) -> Memory:
 
 class ImportanceKernel(NamedTuple):
     now: Any
-    """A record: the way `back`, its `back_share` of Z, and the `total` of the other trials, if `ready`."""
+    """A record: the way `back`, its `back_share` of Z, and the `total` of the other trials, if `ready`.
+
+    A resumed chain has a way back, but has no table for that state until it `has_moved`.
+    """
     log_outside: float
     stride: int
     batch: tables.TrialWeights
@@ -168,17 +173,17 @@ def _step(sampler: ImportanceKernel, model: Any, stream: Stream) -> tuple[int, f
     beyond = uniform(stream, SELECT) - now.back_share
     move = now.back
     if beyond >= 0.0:
-        move = batch.moves[pick(batch.weights, beyond / (1.0 - now.back_share) * now.total)]
+        move = batch.moves[pick(batch.weights, beyond / (1.0 - now.back_share) * now.total)[0]]
     ratio = log_ratio(model, move)
     if ratio == -math.inf:
         now.back, move, ratio = move, REWEIGH, 0.0
     else:
-        apply(model, move)
-        if move == now.back:
+        if move == now.back and now.has_moved:
             tables.come_back(batch)
         else:
-            tables.leave(batch)
-        now.back = reverse(model, move)
+            tables.leave(batch, key_after(model, move))
+        apply(model, move)
+        now.back, now.has_moved = reverse(model, move), 1
     _weigh_trials(sampler, model, skip(stream, sampler.stride))
     return move, ratio
 

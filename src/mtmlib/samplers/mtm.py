@@ -17,17 +17,19 @@ import numpy as np
 from mtmlib.backends.jit import elementary, inline
 from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position
-from mtmlib.models.kernel import apply, log_proposals, log_ratio, undo
+from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, undo
 from mtmlib.samplers import tables
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
 from mtmlib.samplers.choice import Batch
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, SELECT, Numbers
 from mtmlib.samplers.settings import check_count
-from mtmlib.samplers.weighing import log_argument, log_h, pick
-from mtmlib.samplers.weights import ORD, find_weight
+from mtmlib.samplers.weighing import log_argument, log_h
+from mtmlib.samplers.weights import BARKER, MIN, ORD, find_weight
 
 MOST_TRIALS = 10**7
-_FIRST_REFERENCES = 16  # Of many references, these are weighed first, as they often settle a rejection.
+# References are weighed in batches, so that the outcome may be settled early. With `ord` a single reference
+# often settles it, so its batches start small.
+_FIRST_REFERENCES, _MOST_REFERENCES = 8, 256
 
 
 @dataclass(frozen=True)
@@ -111,37 +113,46 @@ def _references_allow(
     sampler: MTMKernel, model: Any, stream: Stream, threshold: float, reverse: float
 ) -> bool:
     """Whether the weights of the references, with the reverse move's, stay below the threshold."""
+    batch, remaining = sampler.batch, sampler.trials - 1
     left = 1.0 - elementary.exp(reverse - threshold)  # as a share of the threshold
-    remaining = sampler.trials - 1
-    count = _FIRST_REFERENCES if remaining >= 8 * _FIRST_REFERENCES else remaining
-    while remaining > 0 and left > 0.0:
-        shift, total = tables.weigh(sampler.batch, model, stream, count)
+    # No weight of `min` or `barker` exceeds 1, so their last references often cannot change the outcome.
+    is_bounded = (batch.weight == MIN) | (batch.weight == BARKER)
+    most = elementary.exp(min(-threshold, 700.0)) if is_bounded else math.inf
+    count = _FIRST_REFERENCES if batch.weight == ORD else _MOST_REFERENCES
+    while remaining > 0 and 0.0 < left <= remaining * most:
+        count = min(count, remaining)
+        shift, total = tables.add_up(batch, model, stream, count, threshold)
         left -= total * elementary.exp(min(shift - threshold, 700.0))
         stream = skip(stream, count * sampler.uniforms_per_move)
-        count = remaining = remaining - count
+        remaining, count = remaining - count, min(4 * count, _MOST_REFERENCES)
     return left > 0.0
 
 
 @step.of(MTMKernel)
 def _step(sampler: MTMKernel, model: Any, stream: Stream) -> tuple[int, float]:
-    batch, trials, weight = sampler.batch, sampler.trials, sampler.batch.weight
-    shift, total = tables.weigh(batch, model, skip(stream, DRAWS), trials)
+    batch, weight, u = sampler.batch, sampler.batch.weight, uniform(stream, ACCEPT)
+    shift, total, move = tables.choose(batch, model, skip(stream, DRAWS), uniform(stream, SELECT), u)
     if total == 0.0:
         return STAY, 0.0
-    move = batch.moves[pick(batch.weights[:trials], uniform(stream, SELECT) * total)]
     ratio = log_ratio(model, move)
     forward, backward = log_proposals(model, move)
     heated = batch.now.power * ratio
-    threshold = shift + elementary.log(total / uniform(stream, ACCEPT)) - (heated if weight == ORD else 0.0)
+    threshold = shift + elementary.log(total / u) - (heated if weight == ORD else 0.0)
     reverse = log_h(weight, log_argument(weight, -heated, backward, forward))
     if reverse >= threshold:
         return STAY, 0.0
 
-    apply(model, move)
-    tables.leave(batch)
-    references = skip(stream, DRAWS + trials * sampler.uniforms_per_move)
+    # If the proposal's table is still at hand, the model need not move unless the proposal is accepted.
+    tables.leave(batch, key_after(model, move))
+    moves_first = not tables.is_enough(batch, threshold)
+    if moves_first:
+        apply(model, move)
+    references = skip(stream, DRAWS + sampler.trials * sampler.uniforms_per_move)
     if _references_allow(sampler, model, references, threshold, reverse):
+        if not moves_first:
+            apply(model, move)
         return move, ratio
-    undo(model, move)
+    if moves_first:
+        undo(model, move)
     tables.come_back(batch)
     return STAY, 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, summing
 from mtmlib.models.kernel import is_plain, log_proposals, log_ratios
-from mtmlib.samplers.weights import BARKER, MAX, MIN, ORD, SQRT
+from mtmlib.samplers.weights import BARKER, MAX, MIN, ORD, PLUS_ONE, SQRT
 
 _BLOCK = 64
 
@@ -43,25 +43,6 @@ def log_argument(weight: int, log_ratio: float, forward: float, backward: float)
     return log_ratio + (backward if weight == ORD else backward - forward)
 
 
-@inline
-def _map_log_h(weight: int, values: Any) -> None:
-    for i in range(values.size):
-        values[i] = log_h(weight, values[i])
-
-
-@kernel
-def apply_log_h(weight: int, values: Any) -> None:
-    """In place. With the weight a constant, each loop compiles to just its own few instructions."""
-    if weight == SQRT:
-        _map_log_h(SQRT, values)
-    elif weight == MIN:
-        _map_log_h(MIN, values)
-    elif weight == MAX:
-        _map_log_h(MAX, values)
-    elif weight != ORD:
-        _map_log_h(weight, values)
-
-
 @summing
 def total_of(values: Any) -> float:
     total = 0.0
@@ -71,30 +52,43 @@ def total_of(values: Any) -> float:
 
 
 @kernel
-def exponentiate(values: Any) -> float:
-    """Turn log weights into weights, in place, and return the shift."""
-    shift = max(elementary.largest(values), -1e300)
+def to_weights(weight: int, power: float, values: Any) -> tuple[float, float, float]:
+    """Turn each log u into h(u^power), in place. Return the largest log u^power, the shift and the sum."""
+    best = power * elementary.largest(values)
+    shift = max(log_h(weight, best), -1e300)
+    if (weight == BARKER) | (weight == PLUS_ONE):
+        for i in range(values.size):
+            values[i] = log_h(weight, power * values[i])
+        power = 1.0
+    # The other four are log u times a factor and held within bounds, so one vectorised loop serves all.
+    factor = 0.5 * power if weight == SQRT else power
+    low, high = 0.0 if weight == MAX else -math.inf, 0.0 if weight == MIN else math.inf
     for i in range(values.size):
-        values[i] = elementary.exp(values[i] - shift)
-    return shift
+        value = factor * values[i]
+        value = low if (value < low) & (value > -math.inf) else value
+        values[i] = elementary.exp((value if value < high else high) - shift)
+    return best, shift, total_of(values)
 
 
 @inline
-def scale(values: Any, factor: float) -> None:
-    for i in range(values.size if factor != 1.0 else 0):
-        values[i] *= factor
-
-
-@inline
-def score(model: Any, weight: int, power: float, moves: Any, out: Any) -> None:
-    """Fill `out` with the moves' log weights under the posterior to a power."""
+def log_arguments(model: Any, weight: int, power: float, moves: Any, out: Any) -> float:
+    """Fill `out` for `to_weights`, under the posterior to a power. Return the power that is left to apply."""
     log_ratios(model, moves, out)
-    scale(out, power)
-    if not is_plain(model):
-        for i in range(moves.size):
-            forward, backward = log_proposals(model, moves[i])
-            out[i] = log_argument(weight, out[i], forward, backward)
-    apply_log_h(weight, out)
+    if is_plain(model):
+        return power
+    for i in range(moves.size):
+        forward, backward = log_proposals(model, moves[i])
+        out[i] = log_argument(weight, power * out[i], forward, backward)
+    return 1.0
+
+
+@summing
+def total_at(table: Any, moves: Any) -> float:
+    """The sum of the moves' weights in a table."""
+    total = 0.0
+    for i in range(moves.size):
+        total += table[moves[i]]
+    return total
 
 
 @summing
@@ -107,9 +101,12 @@ def look_up(table: Any, moves: Any, out: Any) -> float:
     return total
 
 
-@inline
-def pick(weights: Any, threshold: float) -> int:
-    """The first index at which the running sum passes the threshold. It skips whole blocks while it can."""
+@kernel
+def pick(weights: Any, threshold: float) -> tuple[int, float]:
+    """The first index at which the running sum passes the threshold, and what is left of it before there.
+
+    It skips whole blocks while it can.
+    """
     first = 0
     while first + _BLOCK < weights.size:
         block = total_of(weights[first : first + _BLOCK])
@@ -118,10 +115,10 @@ def pick(weights: Any, threshold: float) -> int:
         threshold -= block
         first += _BLOCK
     for i in range(first, weights.size):
+        if threshold < weights[np.uint64(i)]:
+            return i, threshold
         threshold -= weights[np.uint64(i)]
-        if threshold < 0.0:
-            return i
     last = weights.size - 1  # rounding left the threshold above the sum
     while weights[last] == 0.0:
         last -= 1
-    return last
+    return last, weights[last]

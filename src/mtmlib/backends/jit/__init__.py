@@ -23,7 +23,7 @@ _INNER = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipel
 
 def kernel(function: F) -> F:
     """Compile a function for other kernels to call."""
-    return njit(**_INNER)(function)
+    return njit(**_INNER, forceinline=False)(function)  # Left unsaid, it is inherited from the first caller.
 
 
 def inline(function: F) -> F:

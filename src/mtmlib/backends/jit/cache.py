@@ -6,6 +6,7 @@ compiles, and the others wait and load.
 """
 
 import atexit
+import gc
 import hashlib
 import logging
 import os
@@ -13,7 +14,8 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,22 +26,38 @@ from filelock import FileLock
 from numba.core.registry import cpu_target
 
 from mtmlib.backends.jit import OPTIONS, njit
+from mtmlib.backends.jit.linking import OuterCompiler
+from mtmlib.backends.jit.packing import Packed, PackedType, type_of
 from mtmlib.backends.sources import digest, source_files
 
 logger = logging.getLogger(__name__)
-_loaded: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_loaded: dict[tuple[Any, ...], "Compiled"] = {}
 _loading = threading.Lock()
 
 
-def compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+class Compiled:
+    """A compiled function. A caller that passes the same named tuples again and again should `pack` them."""
+
+    def __init__(self, signature: tuple[Any, ...], entry_point: Callable[..., Any]) -> None:
+        self._signature, self.on_packed = signature, entry_point
+
+    def pack(self, *arguments: Any) -> tuple[Any, ...]:
+        """Return the leading arguments as `on_packed` takes them."""
+        pairs = zip(self._signature, arguments, strict=False)
+        return tuple(Packed(kind, value) if isinstance(kind, PackedType) else value for kind, value in pairs)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.on_packed(*self.pack(*arguments))
+
+
+def compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Compiled:
     """Return `function` compiled for arguments like these. The classes of the named tuples name it."""
     classes = tuple(type(argument) for argument in arguments if isinstance(argument, tuple))
     with _loading:
         if (function, classes) not in _loaded:
-            folder = _folder(function, classes)
-            signature = tuple(numba.typeof(argument) for argument in arguments)
+            folder, signature = _folder(function, classes), tuple(map(type_of, arguments))
             with FileLock(folder / "lock"):
-                _loaded[function, classes] = _load(function, signature, folder)
+                _loaded[function, classes] = Compiled(signature, _load(function, signature, folder))
         return _loaded[function, classes]
 
 
@@ -73,15 +91,29 @@ def _folder(function: Callable[..., Any], classes: tuple[type, ...]) -> Path:
     return folder
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Compiling makes millions of objects that stay alive, and would spend a tenth of its time on them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _load(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path) -> Callable[..., Any]:
     # Numba reads its cache folder from this global, once, when it wraps a function.
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        dispatcher = njit(**OPTIONS, nogil=True, cache=True, no_cfunc_wrapper=True)(function)
+        options = {"nogil": True, "cache": True, "no_cfunc_wrapper": True, "pipeline_class": OuterCompiler}
+        dispatcher = njit(**OPTIONS, **options)(function)
     finally:
         config.CACHE_DIR = usual
-    entry_point = dispatcher.compile(signature)
+    with _without_garbage_collection():
+        entry_point = dispatcher.compile(signature)
     logger.info("%s kernel %s.", "Loaded" if dispatcher.stats.cache_hits else "Compiled", folder.name)
     # The entry point skips the dispatcher's check of types, which takes longer than a short chain.
     # That is safe because a class's fields always have the same types; a test holds them to it.

@@ -103,6 +103,13 @@ def circle(u: float) -> tuple[float, float]:
 
 
 @inline
+def cosine_of_turns(turns: float) -> float:
+    """cos 2πt for t in [-1, 1], as the sine of an angle within ±π/2."""
+    angle = 2.0 * math.pi * (abs(abs(turns) - 0.5) - 0.25)
+    return angle * _sine_series(angle * angle)
+
+
+@inline
 def _flip_negatives(bits: int) -> int:
     return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
 

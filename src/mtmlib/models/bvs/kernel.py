@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
-from mtmlib.backends.jit.random import Stream, index_below, uniform
+from mtmlib.backends.jit.random import Stream, index_below, indices_below, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
@@ -16,7 +16,7 @@ from mtmlib.models.bvs.moves import Selection
 from mtmlib.models.bvs.sweep import dot
 
 _LOG_HALF = math.log(0.5)
-_BLOCK = 64
+_BLOCK = 128
 
 
 class RegressionKernel(NamedTuple):
@@ -139,23 +139,34 @@ def sweep(model: RegressionKernel, out: Any) -> None:
         norms = model.residuals.norms[now.fit][first:]
         correlations = model.residuals.correlations[now.fit][first:]
         for j in range(part.size):
-            part[j] = _share(rss, floor, max_inflation, norms[j], correlations[j])
+            share = _share(rss, floor, max_inflation, norms[j], correlations[j])
+            part[j] = share if norms[j] > -math.inf else 0.0  # Members are scored below.
         if _from_shares(now.exponent, _cost(model), part):
             for j in range(part.size):
                 if part[j] == math.inf:
                     part[j] = _log_ratio_in_general(model, first + j)
+    for slot in range(scalars.size):
+        out[model.fits.members[now.fit, slot]] = fitting.log_ratio_of_dropping(model.fits, now, slot)
+
+
+@operations.key_after.of(RegressionKernel)
+def key_after(model: RegressionKernel, move: int) -> np.uint64:
+    """The complement of the fingerprint, so that the empty model has a key too."""
+    fits, (dropped, column) = model.fits, divmod(move, model.moves)
+    sign = -1 if slot_of(fits, model.now.fit, column) >= 0 else 1
+    fingerprint = fits.scalars[model.now.fit].fingerprint + np.uint64(sign) * fits.keys[column]
+    return ~(fingerprint - fits.keys[dropped - 1] if dropped else fingerprint)
 
 
 @operations.apply.of(RegressionKernel)
 @kernel
 def apply(model: RegressionKernel, move: int) -> None:
-    residuals, fits, old = model.residuals, model.fits, model.now.fit
+    residuals, fits, old, wanted = model.residuals, model.fits, model.now.fit, ~key_after(model, move)
     model.now.fit = new = 1 - old
     dropped, column = divmod(move, model.moves)
     leaving = dropped - 1 if dropped else column
-    slot, wanted = slot_of(fits, old, leaving), fits.scalars[old].fingerprint
+    slot = slot_of(fits, old, leaving)
     adds = slot < 0 or dropped > 0
-    wanted += np.uint64(adds) * fits.keys[column] - np.uint64(slot >= 0) * fits.keys[leaving]
     if model.is_filled[new] and fits.scalars[new].fingerprint == wanted:
         return  # The move goes back, or repeats a rejected proposal, so its fit is already there.
     is_updated = fitting.can_update(fits, old)
@@ -182,8 +193,7 @@ def _swap(members: Any, p: int, index: int) -> int:
 def draw(model: RegressionKernel, stream: Stream, moves: Any) -> None:
     p, size = model.moves, _size(model)
     if size != model.swap_size:
-        for i in range(moves.size):
-            moves[i] = index_below(p, uniform(stream, i))
+        indices_below(p, stream, moves)
         return
     members = model.fits.members[model.now.fit, :size]
     for i in range(moves.size):

@@ -1,17 +1,20 @@
 """Every column's residual norm and residual correlation, compiled: from one fit to the next in O(|γ|p)."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtmlib.backends.jit import inline, kernel, record
 from mtmlib.models.bvs import fits as fitting
+from mtmlib.models.bvs import history as recent
 from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.fits import SCRATCH, Fits, slot_of
+from mtmlib.models.bvs.history import History
 from mtmlib.models.bvs.sweep import dot
 
 _ROW_CACHE_BYTES = 2**28
-_TILE = 1024  # columns at a time, so that their running sums stay in the first-level cache
+_TILE = 2048  # columns at a time, so that their running sums stay in the first-level cache
 
 
 class Gram(NamedTuple):
@@ -29,17 +32,25 @@ class Gram(NamedTuple):
 class Residuals(NamedTuple):
     gram: Gram
     norms: Any
-    """A row for each of the three fits."""
+    """A row for each of the three fits. A member has -inf, which no update changes."""
     correlations: Any
     overlaps: Any
+    places: Any
+    """Where the members' rows of the Gram matrix are."""
+    history: History
 
 
 def build(design: Design, fits: Fits, norms: Any, correlations: Any) -> Residuals:
+    members = fits.members[0, : fits.scalars["size"][0]]
+    norms = norms * (fits.scalars["max_inflation"][0] <= fitting.UPDATE_LIMIT)
+    norms[members] = -math.inf
     return Residuals(
-        gram=_gram(design, fits.members[0, : fits.scalars["size"][0]], len(fits.loadings)),
-        norms=np.stack([norms * (fits.scalars["max_inflation"][0] <= fitting.UPDATE_LIMIT)] * 3),
+        gram=_gram(design, members, len(fits.loadings)),
+        norms=np.stack([norms] * 3),
         correlations=np.stack([correlations] * 3),
         overlaps=np.zeros(_TILE),
+        places=np.zeros(len(fits.loadings), np.int64),
+        history=recent.build(design.p),
     )
 
 
@@ -81,22 +92,27 @@ def gather(gram: Gram, fits: Fits, fit: int, column: int) -> None:
 
 
 @inline
-def _term(gram: Gram, members: Any, factors: Any, i: int, first: int) -> tuple[float, Any]:
-    """A member's factor and its row from column `first` on. Past the last member the factor is zero."""
-    row = gram.rows[gram.row_of[members[min(i, members.size - 1)]]]
-    return factors[i] if i < members.size else 0.0, row[first:]
+def _find_rows(residuals: Residuals, members: Any) -> None:
+    for i in range(members.size):
+        residuals.places[i] = residuals.gram.row_of[members[i]]
+
+
+@inline
+def _term(rows: Any, places: Any, factors: Any, i: int, first: int) -> tuple[float, Any]:
+    """A factor, and its row from column `first` on. Past the last place the factor is zero."""
+    return factors[i] if i < places.size else 0.0, rows[places[min(i, places.size - 1)]][first:]
 
 
 @kernel
-def _combine_rows(gram: Gram, members: Any, factors: Any, first: int, out: Any) -> None:
-    """out = Σ factors[i] · row(members[i]), four rows a pass to spare loads and stores of `out`."""
+def _combine_rows(rows: Any, places: Any, factors: Any, first: int, out: Any) -> None:
+    """out = Σ factors[i] · rows[places[i]], four rows a pass to spare loads and stores of `out`."""
     for j in range(out.size):
         out[j] = 0.0
-    for i in range(0, members.size, 4):
-        a, row_a = _term(gram, members, factors, i, first)
-        b, row_b = _term(gram, members, factors, i + 1, first)
-        c, row_c = _term(gram, members, factors, i + 2, first)
-        d, row_d = _term(gram, members, factors, i + 3, first)
+    for i in range(0, places.size, 4):
+        a, row_a = _term(rows, places, factors, i, first)
+        b, row_b = _term(rows, places, factors, i + 1, first)
+        c, row_c = _term(rows, places, factors, i + 2, first)
+        d, row_d = _term(rows, places, factors, i + 3, first)
         for j in range(out.size):
             out[j] += (a * row_a[j] + b * row_b[j]) + (c * row_c[j] + d * row_d[j])
 
@@ -108,18 +124,30 @@ def _update(residuals: Residuals, fits: Fits, old: int, new: int, larger: int, s
     What that member adds to the span is the vector X_γ A⁻¹ e_slot, of squared length A⁻¹[slot, slot].
     Each column loses its part along that vector, or gets it back.
     """
-    members, factors = fits.members[larger, : fits.scalars[larger].size], fits.inverse[larger, slot]
-    scale = (1.0 if larger == old else -1.0) / factors[slot]
-    coefficient, p = scale * fits.coefficients[larger, slot], residuals.norms.shape[1]
-    for first in range(0, p, _TILE):
-        overlaps = residuals.overlaps[: p - first]
-        _combine_rows(residuals.gram, members, factors, first, overlaps)
+    members, inverse = fits.members[larger, : fits.scalars[larger].size], fits.inverse[larger, slot]
+    column, coefficient, drops = members[slot], fits.coefficients[larger, slot], larger == old
+    history, scale = residuals.history, (1.0 if drops else -1.0) / inverse[slot]
+    unit = 1.0 if drops else inverse[slot]
+    count, response = recent.recall(history, old, column, members.size - 1, unit, coefficient)
+    if count:
+        rows, places, factors = history.vectors, history.places[:count], history.factors
+    else:
+        _find_rows(residuals, members)
+        rows, places, factors = residuals.gram.rows, residuals.places[: members.size], inverse
+    vector = history.vectors[recent.append(history, old, new, column, scale, response)]
+    for first in range(0, vector.size, _TILE):
+        overlaps = vector[first : first + _TILE]
+        _combine_rows(rows, places, factors, first, overlaps)
         before, after = residuals.norms[old][first:], residuals.norms[new][first:]
         for j in range(overlaps.size):
             after[j] = before[j] + scale * overlaps[j] * overlaps[j]
         before, after = residuals.correlations[old][first:], residuals.correlations[new][first:]
         for j in range(overlaps.size):
-            after[j] = before[j] + coefficient * overlaps[j]
+            after[j] = before[j] + scale * coefficient * overlaps[j]
+    for i in range(members.size):
+        vector[members[i]] = (i == slot) - inverse[i]
+    residuals.norms[new, column] = scale if drops else -math.inf
+    residuals.correlations[new, column] = scale * coefficient
 
 
 @kernel
@@ -127,7 +155,10 @@ def add(residuals: Residuals, fits: Fits, old: int, new: int, column: int) -> No
     _fetch_row(residuals.gram, fits, column)
     gather(residuals.gram, fits, old, column)
     fitting.regress(fits, old)
-    norm, correlation = residuals.norms[old, column], residuals.correlations[old, column]
+    # The fit takes nothing from the residuals, which are made from it: rounding would grow in that circle.
+    products = fits.products[: fits.scalars[old].size]
+    norm = fits.columns.norms[column] - dot(products, fits.loadings)
+    correlation = fits.columns.correlations[column] - dot(products, fits.coefficients[old])
     slot = fitting.add(fits, old, new, column, norm, correlation)
     _update(residuals, fits, old, new, new, slot)
 
@@ -147,16 +178,20 @@ def recompute(residuals: Residuals, fits: Fits, fit: int) -> None:
     gram, members, p = residuals.gram, fits.members[fit, : fits.scalars[fit].size], residuals.norms.shape[1]
     for member in members:
         _fetch_row(gram, fits, member)
-    is_stable = fitting.can_update(fits, fit)
+    _find_rows(residuals, members)
+    is_stable, places = fitting.can_update(fits, fit), residuals.places[: members.size]
     for first in range(0, p, _TILE):
         overlaps = residuals.overlaps[: p - first]
         norms, correlations = residuals.norms[fit][first:], residuals.correlations[fit][first:]
-        _combine_rows(gram, members, fits.coefficients[fit], first, overlaps)
+        _combine_rows(gram.rows, places, fits.coefficients[fit], first, overlaps)
         for j in range(overlaps.size):
             norms[j] = fits.columns.norms[first + j] * is_stable
             correlations[j] = fits.columns.correlations[first + j] - overlaps[j]
         for i in range(members.size * is_stable):
-            _combine_rows(gram, members, fits.inverse[fit, i], first, overlaps)
-            row = gram.rows[gram.row_of[members[i]]][first:]
+            _combine_rows(gram.rows, places, fits.inverse[fit, i], first, overlaps)
+            row = gram.rows[places[i]][first:]
             for j in range(overlaps.size):
                 norms[j] -= overlaps[j] * row[j]
+    for member in members:
+        residuals.norms[fit, member] = -math.inf
+    recent.forget(residuals.history, fit)

@@ -1,27 +1,30 @@
-"""The Gaussian target, compiled. Move i is the i-th vector of the latest draw, made again when needed."""
+"""The Gaussian target, compiled. A move is the place in the stream from which its vector is made."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.backends.jit import elementary, inline, record
-from mtmlib.backends.jit.random import Stream, mix, uniform
+from mtmlib.backends.jit import elementary, inline, kernel
+from mtmlib.backends.jit.random import Stream, mix, skip, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.gaussian.posterior import GaussianDensity
+
+_BLOCK = 128
 
 
 class GaussianKernel(NamedTuple):
     moves: int
     goal: np.uint64
-    now: Any
-    """A record; `stream` is that of the latest draw."""
     dimensions: int
     step: float
     point: Any
     """Padded with a zero to an even length."""
     previous: Any
+    radii: Any
+    turns: Any
+    """Room for the lengths and angles of a block of steps in one plane."""
 
     def state(self) -> State:
         return self.point[: self.dimensions].copy()
@@ -29,55 +32,68 @@ class GaussianKernel(NamedTuple):
 
 def build(model: GaussianDensity, state: State, goal: int) -> GaussianKernel:
     point = np.pad(state, (0, model.dimensions % 2))
-    now = record(stream=np.uint64(0))
-    return GaussianKernel(0, np.uint64(goal), now, model.dimensions, model.step, point, point.copy())
+    room = point.copy(), np.zeros(_BLOCK), np.zeros(_BLOCK)
+    return GaussianKernel(0, np.uint64(goal), model.dimensions, model.step, point, *room)
 
 
 @inline
-def _pair(model: GaussianKernel, stream: Stream, move: int, axis: int) -> tuple[float, float]:
+def _uniforms(move: int, axis: int) -> tuple[float, float]:
+    return uniform(np.uint64(move), axis), uniform(np.uint64(move), axis + 1)
+
+
+@inline
+def _radius(model: GaussianKernel, u: float) -> float:
+    return model.step * math.sqrt(-2.0 * elementary.log(u))
+
+
+@inline
+def _pair(model: GaussianKernel, move: int, axis: int) -> tuple[float, float]:
     """A move's steps along an even axis and the next."""
-    position = move * model.point.size + axis
-    radius = model.step * math.sqrt(-2.0 * elementary.log(uniform(stream, position)))
-    cosine, sine = elementary.circle(uniform(stream, position + 1))
+    u, v = _uniforms(move, axis)
+    radius, (cosine, sine) = _radius(model, u), elementary.circle(v)
     return radius * cosine, radius * sine if axis + 1 < model.dimensions else 0.0
-
-
-@inline
-def _share(model: GaussianKernel, stream: Stream, move: int, axis: int, x: float, y: float) -> float:
-    dx, dy = _pair(model, stream, move, axis)
-    return -dx * (x + 0.5 * dx) - dy * (y + 0.5 * dy)
 
 
 @operations.draw.of(GaussianKernel)
 def draw(model: GaussianKernel, stream: Stream, moves: Any) -> None:
-    model.now.stream = stream
     for i in range(moves.size):
-        moves[i] = i
+        moves[i] = skip(stream, i * model.point.size)
 
 
 @operations.log_ratio.of(GaussianKernel)
 def log_ratio(model: GaussianKernel, move: int) -> float:
     total = 0.0
     for axis in range(0, model.dimensions, 2):
-        total += _share(model, model.now.stream, move, axis, model.point[axis], model.point[axis + 1])
+        dx, dy = _pair(model, move, axis)
+        total -= dx * (model.point[axis] + 0.5 * dx) + dy * (model.point[axis + 1] + 0.5 * dy)
     return total
 
 
 @operations.log_ratios.of(GaussianKernel)
+@kernel
 def log_ratios(model: GaussianKernel, moves: Any, out: Any) -> None:
-    stream = model.now.stream
+    """In a plane, the point's inner product with a step is their lengths times the cosine between them."""
     for i in range(moves.size):
         out[i] = 0.0
     for axis in range(0, model.dimensions, 2):  # trials on the inside, where the vectors are long
-        x, y = model.point[axis], model.point[axis + 1]
-        for i in range(moves.size):
-            out[i] += _share(model, stream, moves[i], axis, x, y)
+        x, y, is_plane = model.point[axis], model.point[axis + 1], axis + 1 < model.dimensions
+        length, bearing = math.sqrt(x * x + y * y), 0.5 + math.atan2(y, x) / (2.0 * math.pi)
+        for first in range(0, moves.size, _BLOCK):
+            block, part = moves[first : first + _BLOCK], out[first:]
+            radii, turns = model.radii, model.turns
+            for i in range(block.size):  # Three short loops keep the processor busier than a long one.
+                radii[i], turns[i] = _uniforms(block[i], axis)
+            for i in range(block.size):
+                radii[i] = _radius(model, radii[i])
+            for i in range(block.size):
+                radius, cosine = radii[i], elementary.cosine_of_turns(turns[i] - bearing)
+                part[i] -= radius * (length * cosine + 0.5 * radius * (1.0 if is_plane else cosine * cosine))
 
 
 @operations.apply.of(GaussianKernel)
 def apply(model: GaussianKernel, move: int) -> None:
     for axis in range(0, model.dimensions, 2):
-        dx, dy = _pair(model, model.now.stream, move, axis)
+        dx, dy = _pair(model, move, axis)
         model.previous[axis], model.previous[axis + 1] = model.point[axis], model.point[axis + 1]
         model.point[axis] += dx
         model.point[axis + 1] += dy

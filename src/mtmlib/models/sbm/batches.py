@@ -85,10 +85,10 @@ def prepare(terms: SharedTerms, sizes: Any, edges: Any, scores: Any, smallest: i
 
 
 @inline
-def _factorials(terms: SharedTerms, pair: Any, gained: int) -> float:
+def _factorials(terms: SharedTerms, sparse: np.bool_, pair: Any, gained: int) -> float:
     """log m! + log g! once the pair has gained some edges; in a sparse graph, less the old log g!."""
     of_edges = terms.log_factorials[np.uint64(pair.edges + gained)]
-    if not terms.now.sparse:
+    if not sparse:
         return of_edges + terms.log_factorials[np.uint64(pair.gaps - gained)]
     k, inverse = -1.0 * gained, 1.0 / pair.gaps
     first = 0.5 * k * (k + 1.0) * inverse
@@ -96,15 +96,18 @@ def _factorials(terms: SharedTerms, pair: Any, gained: int) -> float:
 
 
 @inline
-def log_ratio(terms: SharedTerms, links: Any, a: Any, b: Any) -> float:
-    """Move a node with these links into each block from block a to block b."""
+def log_ratio(terms: SharedTerms, sparse: np.bool_, links: Any, a: Any, b: Any) -> float:
+    """Move a node with these links into each block from block a to block b.
+
+    `sparse` is `terms.now.sparse`. Read here, it would make the compiler work out both forms for each pair.
+    """
     pairs = terms.pairs
-    total = terms.shared[a, b] + _factorials(terms, pairs[_CROSSED, a, b], links[a] - links[b])
-    total += _factorials(terms, pairs[_LEFT, a, a], -links[a])
-    total += _factorials(terms, pairs[_JOINED, b, b], links[b])
+    total = terms.shared[a, b] + _factorials(terms, sparse, pairs[_CROSSED, a, b], links[a] - links[b])
+    total += _factorials(terms, sparse, pairs[_LEFT, a, a], -links[a])
+    total += _factorials(terms, sparse, pairs[_JOINED, b, b], links[b])
     for k in range(links.size - 2):
         past_first = k + (k >= min(a, b))  # steps over a and b without a branch
         c = np.uint64(past_first + (past_first >= max(a, b)))
-        total += _factorials(terms, pairs[_LEFT, a, c], -links[c])
-        total += _factorials(terms, pairs[_JOINED, b, c], links[c])
+        total += _factorials(terms, sparse, pairs[_LEFT, a, c], -links[c])
+        total += _factorials(terms, sparse, pairs[_JOINED, b, c], links[c])
     return total

@@ -29,6 +29,7 @@ class BlockKernel(NamedTuple):
     moves: int
     goal: np.uint64
     now: Any
+    """A record: the `fingerprint`, and whether `terms` `is_prepared` for this state."""
     smallest: int
     largest: int
     scoring: Scoring
@@ -63,7 +64,7 @@ def build(model: BlockPosterior, state: State, goal: int) -> BlockKernel:
     return BlockKernel(
         moves=model.moves,
         goal=np.uint64(goal),
-        now=record(fingerprint=np.uint64(model.fingerprint(state))),
+        now=record(fingerprint=np.uint64(model.fingerprint(state)), is_prepared=False),
         smallest=model.smallest,
         largest=model.largest,
         scoring=Scoring(model.degree_corrected, model.density, log_factorials),
@@ -155,22 +156,45 @@ def log_ratio(model: BlockKernel, move: int) -> float:
 @inline
 def _prepare_terms(model: BlockKernel) -> bool:
     """Prepare the terms that a batch shares, and return whether they can score this state's moves."""
-    return not model.scoring.degree_corrected and batches.prepare(
-        model.terms, model.sizes, model.edges, model.scores, model.smallest, model.largest
-    )
+    if not model.now.is_prepared and not model.scoring.degree_corrected:
+        model.now.is_prepared = batches.prepare(
+            model.terms, model.sizes, model.edges, model.scores, model.smallest, model.largest
+        )
+    return model.now.is_prepared
+
+
+@inline
+def _from_terms(model: BlockKernel, sparse: np.bool_, node: Any, shift: int) -> float:
+    a = model.labels[node]
+    return batches.log_ratio(model.terms, sparse, model.neighbours[node], a, _shifted(model, a, shift))
+
+
+@inline
+def _score_batch(model: BlockKernel, sparse: np.bool_, moves: Any, out: Any) -> None:
+    for i in range(moves.size):
+        node, shift = _decode(model, moves[i])
+        out[i] = _from_terms(model, sparse, node, shift)
 
 
 @operations.log_ratios.of(BlockKernel)
 @kernel
 def log_ratios(model: BlockKernel, moves: Any, out: Any) -> None:
-    if moves.size < 2 * model.sizes.size**2 or not _prepare_terms(model):
+    is_worth_it = model.now.is_prepared or moves.size >= 2 * model.sizes.size**2
+    if not (is_worth_it and _prepare_terms(model)):
         for i in range(moves.size):
             out[i] = log_ratio(model, moves[i])
-        return
-    for i in range(moves.size):
-        node, shift = _decode(model, moves[i])
-        a = model.labels[node]
-        out[i] = batches.log_ratio(model.terms, model.neighbours[node], a, _shifted(model, a, shift))
+    elif model.terms.now.sparse:
+        _score_batch(model, np.True_, moves, out)
+    else:
+        _score_batch(model, np.False_, moves, out)
+
+
+@inline
+def _score_all(model: BlockKernel, sparse: np.bool_, out: Any) -> None:
+    for shift in range(1, model.sizes.size):
+        part = out[(shift - 1) * model.labels.size :]
+        for node in range(model.labels.size):
+            part[node] = _from_terms(model, sparse, node, shift)
 
 
 @operations.sweep.of(BlockKernel)
@@ -179,12 +203,10 @@ def sweep(model: BlockKernel, out: Any) -> None:
     if not _prepare_terms(model):
         for move in range(model.moves):
             out[move] = log_ratio(model, move)
-        return
-    for shift in range(1, model.sizes.size):
-        part = out[(shift - 1) * model.labels.size :]
-        for node in range(model.labels.size):
-            a = model.labels[node]
-            part[node] = batches.log_ratio(model.terms, model.neighbours[node], a, _shifted(model, a, shift))
+    elif model.terms.now.sparse:
+        _score_all(model, np.True_, out)
+    else:
+        _score_all(model, np.False_, out)
 
 
 @inline
@@ -220,6 +242,7 @@ def _enter(model: BlockKernel, node: Any, block: Any, sign: int) -> None:
 def _relabel(model: BlockKernel, node: Any, shift: int) -> None:
     a = model.labels[node]
     b = model.labels[node] = _shifted(model, a, shift)
+    model.now.is_prepared = False
     _enter(model, node, a, -1)
     _enter(model, node, b, 1)
     for neighbour in model.adjacent[model.offsets[node] : model.offsets[node + 1]]:
@@ -233,6 +256,17 @@ def _relabel(model: BlockKernel, node: Any, shift: int) -> None:
 def apply(model: BlockKernel, move: int) -> None:
     node, shift = _decode(model, move)
     _relabel(model, node, shift)
+
+
+@operations.key_after.of(BlockKernel)
+def key_after(model: BlockKernel, move: int) -> np.uint64:
+    """The sum of each node's key times its label. A relabelling changes it, as it renumbers the moves."""
+    node, shift = _decode(model, move)
+    label = model.labels[node]
+    key = (np.uint64(_shifted(model, label, shift)) - np.uint64(label)) * model.keys[node]
+    for block in range(model.hashes.size):
+        key += np.uint64(block) * model.hashes[block]
+    return key
 
 
 @operations.reverse.of(BlockKernel)

@@ -164,6 +164,12 @@ def toggle(model: ClusterKernel, move: int) -> None:
         _sum_afresh(model)
 
 
+@operations.key_after.of(ClusterKernel)
+def key_after(model: ClusterKernel, move: int) -> np.uint64:
+    node = model.child[move]
+    return model.now.fingerprint + np.uint64(-1 if model.tops[node] == node else 1) * model.keys[move]
+
+
 @operations.reached.of(ClusterKernel)
 def reached(model: ClusterKernel) -> bool:
     return model.now.disagreements <= model.agreement.tolerance
