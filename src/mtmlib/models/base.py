@@ -70,6 +70,10 @@ class Position(ABC):
     def log_ratios(self, moves: Array) -> Array:
         """Return log π(y)/π(x) for each move, and -inf for one that leaves the support."""
 
+    def approximate_log_ratios(self, moves: Array) -> Array:
+        """Return a cheap stand-in for `log_ratios`, finite wherever they are. See `Model.is_costly`."""
+        return self.log_ratios(moves)
+
     def log_proposals(self, moves: Array) -> tuple[Array, Array] | None:
         """Return log K(x,y) and log K(y,x) for each move, less a constant of the model; None for zeros."""
         return None
@@ -128,6 +132,8 @@ class Model(ABC):
     """How many moves a state has; 0 if they form a continuum."""
     uniforms_per_move = 1
     can_replay = False
+    is_costly = False
+    """Whether the sampler named mtm should weigh its trials by `Position.approximate_log_ratios`."""
 
     @abstractmethod
     def log_posterior(self, state: State) -> float:

@@ -105,3 +105,9 @@ def fingerprint(model: Any) -> np.uint64:
 @Operation
 def reached(model: Any) -> bool:
     return fingerprint(model) == model.goal
+
+
+@Operation
+def approximate_log_ratio(model: Any, move: int) -> float:
+    """A cheap stand-in for `log_ratio`, finite wherever that is."""
+    return log_ratio(model, move)

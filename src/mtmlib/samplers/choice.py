@@ -35,11 +35,18 @@ class Batch:
     """Moves from one state, with their weights. The largest is scaled to 1, so none overflows."""
 
     def __init__(
-        self, at: Position, moves: Array, weight: Weight, times_k: bool = False, outside: Any = None
+        self,
+        at: Position,
+        moves: Array,
+        weight: Weight,
+        times_k: bool = False,
+        outside: Any = None,
+        approximate: bool = False,
     ) -> None:
         """`times_k` multiplies each weight by K(x,y). `outside` is the log weight outside the support."""
         self._at, self._moves, xp = at, moves, at.arrays.xp
-        self._log_ratios, self._log_proposals = at.log_ratios(moves), at.log_proposals(moves)
+        self._log_ratios = at.approximate_log_ratios(moves) if approximate else at.log_ratios(moves)
+        self._log_proposals = at.log_proposals(moves)
         log_weights = weight.log_weights(xp, self._log_ratios, self._log_proposals)
         if times_k and self._log_proposals is not None:
             log_weights = log_weights + self._log_proposals[0]

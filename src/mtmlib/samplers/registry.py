@@ -29,6 +29,8 @@ SAMPLERS = {
     "tempered": Registration("tempering", "ParallelTempering", ("trials", "weight", "warmup")),
     "adaptive": Registration("adaptive", "AdaptiveMTM", ("trials", "weight", "warmup"), needs_balance=True),
 }
+_APPROXIMATE = Registration("approximate", "ApproximateMTM", ("trials", "weight"))
+"""What mtm means for a model whose exact ratios are costly."""
 SWAPS = "+swaps"
 """After a name: in a regression, propose swaps at every model size, and promising columns more often."""
 JUMPS = "+jumps"
@@ -80,7 +82,7 @@ def build(
     A sampler ignores the settings that it does not take. `warmup` is the iteration at which adapting ends.
     For a name that ends in +jumps, the model must already have the proposal that was learnt.
     """
-    entry = _entry(name)
+    entry = _APPROXIMATE if model.is_costly and without_ending(name) == "mtm" else _entry(name)
     model = model.with_swaps() if name.endswith(SWAPS) else model
     if trials is None and takes_trials(name):
         raise InputError(f"The sampler {name} needs a number of trials.")

@@ -46,8 +46,9 @@ class Design:
         rows, self.p = design.shape
         if len(response) != rows:
             raise InputError(f"The design has {rows} rows, but the response has {len(response)} values.")
-        self._basis = _orthonormal_basis(covariates, rows)
-        self.degrees = rows - self._basis.shape[1]
+        self.basis = _orthonormal_basis(covariates, rows)
+        """Orthonormal columns that span the covariates."""
+        self.degrees = rows - self.basis.shape[1]
         """The number of observations, less the rank of the covariates."""
 
         self.columns = np.empty((self.p, rows))
@@ -71,8 +72,8 @@ class Design:
     def _reduce(self, vectors: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         vectors = np.array(vectors, dtype=float, order="C")
         before = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-        for _ in range(2 if self._basis.size else 0):  # the second pass removes the first one's rounding
-            vectors -= (vectors @ self._basis) @ self._basis.T
+        for _ in range(2 if self.basis.size else 0):  # the second pass removes the first one's rounding
+            vectors -= (vectors @ self.basis) @ self.basis.T
         lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
         lengths[lengths <= _NEGLIGIBLE * before] = 0
         vectors /= np.where(lengths > 0, lengths, math.inf)[:, None]

@@ -12,19 +12,39 @@ from mtmlib.models.bvs.design import MAX_INFLATION
 from mtmlib.models.bvs.posterior import RegressionPosterior, score_ratio
 
 
-class Submodel(Position):
-    """One set of variables, which scores any flip or swap. A subclass says how moves are proposed.
-
-    It is factorised afresh, and holds every column's residual norm and residual correlation.
-    """
+class Subset(Position):
+    """A set of variables, under any likelihood. Move j < p flips j, and move p + i·p + j swaps i for j."""
 
     model: RegressionPosterior
 
     def __init__(self, model: RegressionPosterior, state: State, arrays: Arrays) -> None:
         super().__init__(model, state, arrays)
+        self.members, self.included = np.flatnonzero(state), arrays.upload(state)
+        self.size = len(self.members)
+
+    def apply(self, move: Any) -> Position:
+        state = self.state.copy()
+        dropped, column = divmod(int(move), self.model.p)
+        state[column] ^= True
+        if dropped:
+            state[dropped - 1] = False
+        return self.model.at(state, self.arrays)
+
+    def reverse(self, move: int, there: Position) -> int:
+        dropped, column = divmod(move, self.model.p)
+        return (column + 1) * self.model.p + dropped - 1 if dropped else move
+
+
+class Submodel(Subset):
+    """One set of variables, which scores any flip or swap. A subclass says how moves are proposed.
+
+    It is factorised afresh, and holds every column's residual norm and residual correlation.
+    """
+
+    def __init__(self, model: RegressionPosterior, state: State, arrays: Arrays) -> None:
+        super().__init__(model, state, arrays)
         xp, design = arrays.xp, model.design
-        self.factor = design.factor(np.flatnonzero(state))
-        self.size = len(self.factor.members)
+        self.factor = design.factor(self.members)
         self.inverse = arrays.upload(self.factor.inverse)
         self.inflation = arrays.upload(self.factor.inverse.diagonal().copy())
         self.coefficients = arrays.upload(self.factor.coefficients)
@@ -36,7 +56,7 @@ class Submodel(Position):
         """The coefficients of each column's regression on the members."""
         self.residual_norms = arrays.upload(design.norms) - xp.sum(coordinates * coordinates, axis=0)
         self.residual_correlations = arrays.upload(design.correlations) - self.coefficients @ rows
-        self.included, self.penalties = arrays.upload(state), arrays.upload(model.penalties)
+        self.penalties = arrays.upload(model.penalties)
         self.slots = arrays.upload(np.maximum(np.cumsum(state) - 1, 0))
         """For a member, its place among the members."""
 
@@ -84,18 +104,6 @@ class Submodel(Position):
             self.inflation[:, None] - pivot_column**2 / pivot,
             xp.take(self.loadings, added, axis=1) - pivot_column * (loading / pivot),
         )
-
-    def apply(self, move: Any) -> Position:
-        state = self.state.copy()
-        dropped, column = divmod(int(move), self.model.p)
-        state[column] ^= True
-        if dropped:
-            state[dropped - 1] = False
-        return self.model.at(state, self.arrays)
-
-    def reverse(self, move: int, there: Position) -> int:
-        dropped, column = divmod(move, self.model.p)
-        return (column + 1) * self.model.p + dropped - 1 if dropped else move
 
 
 class Selection(Submodel):

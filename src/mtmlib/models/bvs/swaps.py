@@ -11,7 +11,7 @@ import numpy as np
 
 from mtmlib.backends.arrays import HOST, Array, Arrays, Floats
 from mtmlib.models.base import State
-from mtmlib.models.bvs.moves import Selection, Submodel
+from mtmlib.models.bvs.moves import Selection, Submodel, Subset
 from mtmlib.models.bvs.partners import closest_columns, swap_weights
 from mtmlib.models.bvs.posterior import RegressionPosterior
 
@@ -108,8 +108,8 @@ def _chances(mode: Selection, on_the_way: Floats, drop_weights: Floats, partners
     return np.sum([share * part / part.sum() for share, part in parts], axis=0)
 
 
-class Swapping(Submodel):
-    """The proposal with swaps. The empty model has additions only.
+class SwapProposal(Subset):
+    """The proposal with swaps, under any likelihood. The empty model has additions only.
 
     An addition draws a column by its chance, and flips it. A drop draws a member by its drop weight. A swap
     draws a member likewise, then a column for its place: mostly one of its partners, the columns most
@@ -118,7 +118,7 @@ class Swapping(Submodel):
 
     def __init__(self, model: RegressionPosterior, state: State, arrays: Arrays, tables: TablesOn) -> None:
         super().__init__(model, state, arrays)
-        self._tables, self._members = tables(arrays), arrays.upload(self.factor.members)
+        self._tables, self._members = tables(arrays), arrays.upload(self.members)
         running = np.cumsum(np.append(0.0, tables(HOST).drop_weights[state]))
         self._running, self._total = arrays.upload(running), float(running[-1])
 
@@ -148,19 +148,8 @@ class Swapping(Submodel):
         return xp.where(uniforms < ADD, self._by_chance(uniforms / ADD), others)
 
     def neighbours(self) -> Array:
-        firsts = np.append(0, self.factor.members + 1) * self.model.p
+        firsts = np.append(0, self.members + 1) * self.model.p
         return self.arrays.upload(np.add.outer(firsts, np.arange(self.model.p)).ravel())
-
-    def log_ratios(self, moves: Array) -> Array:
-        if self.size == 0:
-            return self.flips[moves]
-        xp, p = self.arrays.xp, self.model.p
-        column = moves % p
-        included, flips = self.included[column], self.flips[column]
-        if self.size == self.model.max_size:
-            flips = xp.where(included, flips, -math.inf)
-        swaps = self.log_ratios_of_swaps(xp.maximum(moves // p - 1, 0), column)
-        return xp.where(moves < p, flips, xp.where(included, -math.inf, swaps))
 
     def log_proposals(self, moves: Array) -> tuple[Array, Array]:
         xp, p, tables, size = self.arrays.xp, self.model.p, self._tables, self.size
@@ -188,3 +177,18 @@ class Swapping(Submodel):
             for add, drop, swap in zip(adding, dropping, swaps, strict=True)
         )
         return forward, backward
+
+
+class Swapping(SwapProposal, Submodel):
+    """That proposal, with the scores of a linear regression."""
+
+    def log_ratios(self, moves: Array) -> Array:
+        if self.size == 0:
+            return self.flips[moves]
+        xp, p = self.arrays.xp, self.model.p
+        column = moves % p
+        included, flips = self.included[column], self.flips[column]
+        if self.size == self.model.max_size:
+            flips = xp.where(included, flips, -math.inf)
+        swaps = self.log_ratios_of_swaps(xp.maximum(moves // p - 1, 0), column)
+        return xp.where(moves < p, flips, xp.where(included, -math.inf, swaps))

@@ -2,6 +2,9 @@
 
 A drop is scored in O(1), an addition or a swap in O(|γ|²), and a move is made in O(|γ|²).
 A jump is fitted from scratch, in O(|γ|³).
+
+The functions that draw, list and reverse moves, and give their probabilities, serve the logistic kernel too.
+Of `fits` they read only `members`, `keys` and the size in `scalars`.
 """
 
 import math
@@ -43,9 +46,14 @@ def build(
 ) -> SwapKernel:
     design = model.design
     fits, now = fitting.build(model, design.factor(np.flatnonzero(state)))
-    running = np.zeros((2, len(fits.loadings) + 1))
-    running[0, 1 : state.sum() + 1] = np.cumsum(tables.drop_weights[state])
+    running = running_drop_weights(tables, state, len(fits.loadings))
     return SwapKernel(model.p, np.uint64(goal), now, model.max_size, fits, tables, jumps, running)
+
+
+def running_drop_weights(tables: ProposalTables, state: State, room: int) -> Any:
+    running = np.zeros((2, room + 1))
+    running[0, 1 : state.sum() + 1] = np.cumsum(tables.drop_weights[state])
+    return running
 
 
 @kernel
@@ -110,7 +118,13 @@ def apply(model: SwapKernel, move: int) -> None:
         fitting.fit_chosen(fits, new, _choose_by_jump(model, move))
     else:
         _flip_or_swap(fits, old, new, move // model.moves, move % model.moves)
-    model.now.fit = new
+    enter(model, new)
+
+
+@inline
+def enter(model: Any, new: int) -> None:
+    """Make a fit the current one."""
+    model.now.fit, fits = new, model.fits
     for i in range(fits.scalars[new].size):
         model.running[new, i + 1] = model.running[new, i] + model.tables.drop_weights[fits.members[new, i]]
 
@@ -123,7 +137,7 @@ def _span(tables: ProposalTables, column: int) -> tuple[float, float]:
 
 @inline
 def _draw_one(model: SwapKernel, u: float) -> int:
-    """As `Swapping.draw`."""
+    """As `SwapProposal.draw`."""
     tables, p, size = model.tables, model.moves, model.fits.scalars[model.now.fit].size
     if size == 0 or u < ADD:
         return rank(tables.running_chances, u / ADD if size else u)
