@@ -21,10 +21,12 @@ class Costs(NamedTuple):
 
     trial: float
     move: float
+    iteration: float = 0.0
+    """The work of an iteration beyond its trials, such as one exact score after many cheap ones."""
 
     def work(
         self, backend: str, replicas: int, iterations: float, evaluations: float, accepted: float
     ) -> float:
         """A chain counts the evaluations of all its replicas, but the iterations and moves of only one."""
         steps = iterations * _ITERATION[backend] + accepted * max(self.move, _LEAST_MOVE, _ITERATION[backend])
-        return evaluations * self.trial + steps * replicas
+        return evaluations * self.trial + (steps + iterations * self.iteration) * replicas

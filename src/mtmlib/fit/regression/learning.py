@@ -85,16 +85,24 @@ class ProposalLearner:
 
     def _inclusion(self, archive: ModelArchive) -> Floats:
         """Mix the columns' frequencies with their conditional probabilities, which rank unseen ones too."""
-        counts = np.bincount(systematic_sample(archive.frequencies, _SAMPLED_MODELS, 0.5))
-        sample = np.flatnonzero(counts)
-        batches = fitted_batches(self._model, archive.included[sample], np.arange(self._model.p))
-        conditional = sum(counts[sample[some]] @ chances for some, _, chances in batches) / _SAMPLED_MODELS
+        conditional = self.conditional_inclusion(archive)
         # Single precision hides the rounding errors by which backends and machines differ.
         return ((conditional + archive.frequencies @ archive.included) / 2).astype(np.float32).astype(float)
 
+    def conditional_inclusion(self, archive: ModelArchive) -> Floats:
+        """Average each column's probability given the others over a sample of the models."""
+        counts = np.bincount(systematic_sample(archive.frequencies, _SAMPLED_MODELS, 0.5))
+        sample = np.flatnonzero(counts)
+        batches = fitted_batches(self._model, archive.included[sample], np.arange(self._model.p))
+        return np.sum([counts[sample[some]] @ chances for some, _, chances in batches], 0) / _SAMPLED_MODELS
+
+    def move_costs(self, size: float) -> tuple[Costs, float]:
+        """Return the costs of flips and swaps in a model of this size, and the work of scoring a jump."""
+        return single_move_costs(self._model, size), _jump_cost(self._model, size)
+
     def model(self, tuning: Tuning) -> VariableSelection:
-        size = tuning["pip"].sum() + 1
-        single, jump = single_move_costs(self._model, size).trial, _jump_cost(self._model, size)
+        costs, jump = self.move_costs(tuning["pip"].sum() + 1)
+        single = costs.trial
         share = _JUMP_TIME * single / (_JUMP_TIME * single + (1 - _JUMP_TIME) * 2 * jump)
         jumps = jump_table(self._model, ModelArchive.of(tuning, self._model.p), round(share, 3) or 0.001)
         return self._model.with_jumps(self._tables(tuning["pip"]), jumps)
@@ -114,6 +122,5 @@ class ProposalLearner:
         return tabulate(chances / chances.sum(), drop_weights, partners)
 
     def costs(self, model: Any, state: State) -> Costs:
-        size, share = int(state.sum()) + 1, model.jumps.share
-        single, jump = single_move_costs(model, size), _jump_cost(model, size)
+        (single, jump), share = self.move_costs(int(state.sum()) + 1), model.jumps.share
         return Costs(single.trial + share * jump, single.move + 4 * share * jump)
