@@ -65,7 +65,7 @@ studies:
 
   gwas:
     replicates: 5
-    batch: 1
+    batch: 5 # the replicates share one data set, and in one job its Gram matrix too
     samplers: [mtm]
     weights: [ord, sqrt, min, max]
     trials: [50, 100, 500, 1000, 2000, 5000]

@@ -75,16 +75,19 @@ def read_layout(locations: Path, tree: Path) -> Data:
 
 def lasso_start(tree: Tree, response: Any) -> State:
     """Cut the edges that the lasso on differences along the tree keeps, with the penalty chosen by BIC."""
-    from sklearn.linear_model import lars_path
+    from sklearn.linear_model import lars_path_gram
 
-    p = len(response)
-    nodes, first, end = np.arange(p), tree.child[:, None], tree.end[tree.child][:, None]
-    design = ((first <= nodes) & (nodes < end)).astype(float).T  # whether a node is below an edge
-    design -= design.mean(axis=0)  # Centring leaves the intercept unpenalised.
+    # An edge's column says which nodes lie below it, and those are a run of the tree's order. So the inner
+    # product of two columns is the overlap of two runs. Centring leaves the intercept unpenalised.
+    p, first, end = len(response), tree.child, tree.end[tree.child]
+    overlaps = (np.minimum.outer(end, end) - np.maximum.outer(first, first)).clip(0)
+    gram = overlaps - np.outer(end - first, end - first) / p
     centred = response[tree.order] - response.mean()
+    sums = np.append(0, centred.cumsum())
+    products = sums[end] - sums[first]
     steps = min(p // 3, round(10 * math.sqrt(p)))  # The best BIC comes far sooner: cuts grow as √p.
-    path = lars_path(design, centred, method="lasso", max_iter=steps)[2]
-    errors = ((centred[:, None] - design @ path) ** 2).mean(axis=0)
+    path = lars_path_gram(products, gram, n_samples=p, method="lasso", max_iter=steps)[2]
+    errors = (centred @ centred + (path * (gram @ path - 2 * products[:, None])).sum(axis=0)) / p
     return path[:, np.argmin(p * np.log(errors) + (path != 0).sum(axis=0) * math.log(p))] != 0
 
 
@@ -102,7 +105,7 @@ class SpatialSetting(Setting):
     def bytes_needed(self, stage: str) -> float:
         """The lasso start works on a dense p by p matrix."""
         p = self.files()[0].read_bytes().count(b"\n") if self.layout else self.p
-        return 20 * p**2 if stage == "simulate" else 1000 * p
+        return 32 * p**2 if stage == "simulate" else 1000 * p
 
     def simulate(self, stream: int, common: int) -> Data:
         from mtmlib.models.scm.tree import Tree

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.cbook import boxplot_stats
+from matplotlib.collections import PolyCollection
 
 from mtmlib.study.analysis.metrics import METRICS, applicable_chains, in_order, with_columns
 from mtmlib.study.analysis.results import Results
@@ -48,25 +49,18 @@ def _boxes(axes: Axes, rows: pd.DataFrame, colours: dict[str, Any]) -> None:
     unit = max(high / low, 10) ** 0.06  # a small step along the logarithmic axis
     band = high * unit**2
     order = in_order(rows.column)
+    boxes: dict[Any, list[dict[str, Any]]] = {}
     for place, column in enumerate(order):
         groups = list(rows[rows.column == column].groupby("series", sort=False).value)
         width = 0.8 / max(len(groups), 4)
         for index, (series, values) in enumerate(groups):
             at, colour = place + (index - (len(groups) - 1) / 2) * width, colours[series]
-            axes.boxplot(
-                values.clip(low, band),
-                positions=[at],
-                widths=0.8 * width,
-                patch_artist=True,
-                showcaps=False,
-                label=series,
-                boxprops={"facecolor": (colour, 0.45), "edgecolor": colour},
-                whiskerprops={"color": colour},
-                medianprops={"color": colour, "linewidth": 2},
-                flierprops={"marker": ".", "markersize": 2, "markeredgecolor": colour},
-            )
+            (box,) = boxplot_stats(values.to_numpy().clip(low, band))
+            boxes.setdefault(series, []).append(box | {"at": at, "half_width": 0.4 * width})
             if failed := int(np.isinf(values).sum()):
                 axes.text(at, band * unit**0.7, str(failed), color=colour, ha="center", size=6.5, rotation=90)
+    for series, found in boxes.items():
+        _draw_boxes(axes, pd.DataFrame(found), colours[series], series)
     axes.set(yscale="log", ylim=(low / unit, band * unit**2.4), xlim=(-0.6, len(order) - 0.4))
     axes.axhspan(high * unit, band * unit**2.4, color="#eeeeee", zorder=0)
     decades = np.arange(math.floor(math.log10(low)), math.log10(high) + 1)
@@ -78,16 +72,30 @@ def _boxes(axes: Axes, rows: pd.DataFrame, colours: dict[str, Any]) -> None:
     axes.grid(axis="x", visible=False)
 
 
+def _draw_boxes(axes: Axes, boxes: pd.DataFrame, colour: str, label: str) -> None:
+    """Draw all boxes of one colour together, which is many times quicker than `Axes.boxplot`."""
+    at, low, high = boxes["at"], boxes.q1, boxes.q3
+    left, right = at - boxes.half_width, at + boxes.half_width
+    corners = np.transpose([[left, low], [right, low], [right, high], [left, high]], (2, 0, 1))
+    axes.add_collection(PolyCollection(list(corners), fc=(colour, 0.45), ec=colour, lw=1, label=label))
+    axes.vlines([*at, *at], [*boxes.whislo, *high], [*low, *boxes.whishi], color=colour, lw=1)
+    axes.hlines(boxes.med, left, right, color=colour, lw=2)
+    axes.plot(at.repeat(boxes.fliers.map(len)), np.concatenate(list(boxes.fliers)), ".", color=colour, ms=2)
+
+
 def backends(timed: pd.DataFrame) -> Plot:
     cells = by_backend(timed).query("metric == 'T_H'").astype({"trials": float})
     figure, grid = panels(list(cells.setting.unique()))
+    colours = colours_of(cells.backend)
     for axes, (_, rows) in zip(grid, cells.groupby("setting", sort=False), strict=True):
-        sns.lineplot(rows[np.isfinite(rows.ours)], x="trials", y="ours", hue="backend", marker="o", ax=axes)
+        for backend, line in rows[np.isfinite(rows.ours)].sort_values("trials").groupby("backend"):
+            axes.plot(line.trials, line.ours, "o-", color=colours[backend], label=backend)
         axes.set(
             xscale="log", yscale="log", xlabel="number of trials N (1 is MH)", ylabel="median T_H (seconds)"
         )
         plain_ticks(axes.xaxis)
         plain_ticks(axes.yaxis)
+    share_legend(figure)
     caption = (
         "The same chains on two backends, with the sqrt weight. An interpreter pays for every iteration, "
         "so it gains more from a larger N than compiled code does. Failed cells are in the table."
@@ -100,7 +108,7 @@ def algorithm_2(trials: pd.DataFrame) -> Plot:
     figure, grid = panels([f"{row.setting}: N̂ = {row.n_hat}" for row in firsts], columns=3, size=(3.9, 2.6))
     for axes, row in zip(grid, firsts, strict=True):
         exponents = row.exponents[np.isfinite(row.exponents)]
-        sns.histplot(x=exponents, bins=50, color="#999999", linewidth=0, ax=axes)
+        axes.stairs(*np.histogram(exponents, bins=50), fill=True, color="#b3b3b3")
         for value, label, colour in (
             (row.t1, "t₁: best bad move", "ord"),
             (row.t2, "t₂: worst good move", "sqrt"),

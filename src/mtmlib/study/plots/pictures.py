@@ -1,15 +1,17 @@
 """Pictures of the data: a graph, a map with its tree, and a genome."""
 
 from collections.abc import Iterator
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.collections import LineCollection
 
 from mtmlib.study.analysis.inclusion import inclusion
 from mtmlib.study.analysis.results import Results
-from mtmlib.study.plots.style import COLOURS, Plot, panels
+from mtmlib.study.plots.style import COLOURS, DISTINCT, Plot, panels
+
+_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
 def graph(edges: Any, truth: Any, start: Any) -> Plot:
@@ -20,21 +22,13 @@ def graph(edges: Any, truth: Any, start: Any) -> Plot:
     places = np.array(list(nx.spring_layout(network, seed=0).values()))
     figure, (axes,) = panels([""], size=(4.2, 3.4))
     axes.add_collection(LineCollection(list(places[edges]), colors="#cccccc", linewidths=0.4, zorder=0))
-    labels = {"label at the start": start.astype(str), "true block": truth.astype(str)}
-    colours = {"0": COLOURS["sqrt"], "1": COLOURS["barker"]}
-    sns.scatterplot(
-        labels,
-        x=places[:, 0],
-        y=places[:, 1],
-        hue="label at the start",
-        style="true block",
-        palette=colours,
-        markers={"0": "o", "1": "s"},
-        hue_order=list(colours),
-        s=45,
-        ax=axes,
-    )
-    sns.move_legend(axes, "center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    for block, label in product((0, 1), repeat=2):
+        nodes = places[(truth == block) & (start == label)]
+        name = f"block {block}, labelled {label} at the start"
+        axes.scatter(
+            *nodes.T, s=40, color=DISTINCT[label], marker="os"[block], edgecolors="white", label=name
+        )
+    axes.legend(**_BESIDE)
     axes.set_axis_off()
     wrong = int((start != truth).sum())
     caption = f"A small example: {len(truth)} nodes, of which {wrong} start mislabelled."
@@ -46,19 +40,9 @@ def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> Plot:
     kept, cut = list(locations[tree[~cuts]]), list(locations[tree[cuts]])
     axes.add_collection(LineCollection(kept, colors="#999999", linewidths=0.6, zorder=1))
     axes.add_collection(LineCollection(cut, colors="black", linewidths=2.2, zorder=3))
-    sns.scatterplot(
-        {"true mean": np.char.mod("%g", means)},
-        x=locations[:, 0],
-        y=locations[:, 1],
-        hue="true mean",
-        hue_order=np.char.mod("%g", np.unique(means)),
-        palette="tab10",
-        s=12,
-        linewidth=0,
-        zorder=2,
-        ax=axes,
-    )
-    sns.move_legend(axes, "center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    for mean, colour in zip(np.unique(means), cycle(DISTINCT)):
+        axes.scatter(*locations[means == mean].T, s=12, color=colour, lw=0, zorder=2, label=f"{mean:g}")
+    axes.legend(title="true mean", **_BESIDE)
     axes.set(aspect="equal", xlabel="x", ylabel="y")
     axes.grid(visible=False)
     caption = f"The locations and their spanning tree. The true partition cuts the {cuts.sum()} black edges."

@@ -1,11 +1,10 @@
 """The figures of the theory study, from the tables of `mtmlib.theory.examples`."""
 
 from collections.abc import Mapping
-from itertools import combinations, pairwise
+from itertools import combinations, cycle, pairwise
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,15 +20,10 @@ _HOLLOW: dict[str, Any] = {"fillstyle": "none", "markeredgecolor": "auto", "mark
 
 def figures(tables: Mapping[str, DataFrame]) -> dict[str, tuple[Figure, str]]:
     """Return each figure with its caption."""
-    weights = list(dict.fromkeys(tables["good_move"]["weight"]))
+    colours = colours_of(tables["good_move"]["weight"])
     style = {
-        "hue": "weight",
-        "style": "weight",
-        "palette": colours_of(weights),
-        "markers": {weight: _MARKERS[i % len(_MARKERS)] for i, weight in enumerate(weights)},
-        "dashes": False,
-        "legend": False,
-        **_HOLLOW,
+        weight: {"color": colours[weight], "marker": marker, **_HOLLOW}
+        for weight, marker in zip(colours, cycle(_MARKERS))
     }
     return {
         "mixing": (
@@ -52,7 +46,8 @@ def figures(tables: Mapping[str, DataFrame]) -> dict[str, tuple[Figure, str]]:
 
 
 def _against_trials(axes: Axes, table: DataFrame, column: str, style: dict[str, Any], **options: Any) -> None:
-    sns.lineplot(table, x="trials", y=column, ax=axes, **style | options)
+    for weight, line in table.dropna(subset=column).sort_values("trials").groupby("weight"):
+        axes.plot(line["trials"], line[column], **style[weight] | options)
     axes.set_xscale("log", base=2)
     axes.set(xlabel="Trials, N", yscale="log")
     plain_ticks(axes.xaxis)
@@ -60,10 +55,8 @@ def _against_trials(axes: Axes, table: DataFrame, column: str, style: dict[str, 
 
 
 def _legend(figure: Figure, style: dict[str, Any], lines: dict[str, Any]) -> None:
-    handles = [
-        Line2D([], [], color=colour, marker=style["markers"][weight], label=weight, **_HOLLOW)
-        for weight, colour in style["palette"].items()
-    ] + [Line2D([], [], color=_GREY, linestyle=dashes, label=label) for label, dashes in lines.items()]
+    handles = [Line2D([], [], label=weight, **look) for weight, look in style.items()]
+    handles += [Line2D([], [], color=_GREY, linestyle=dashes, label=label) for label, dashes in lines.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
 
 
@@ -71,7 +64,7 @@ def _mixing(table: DataFrame, style: dict[str, Any]) -> Figure:
     examples = dict(list(table.groupby("example", sort=False)))
     figure, grid = panels(list(examples))
     for axes, rows in zip(grid, examples.values(), strict=True):
-        _against_trials(axes, rows, "bound", style, linestyle="--", markers=False, linewidth=1)
+        _against_trials(axes, rows, "bound", style, linestyle="--", marker="", linewidth=1)
         _against_trials(axes, rows, "mixing_time", style)
         for time in rows.loc[rows["trials"] == 1, "mixing_time"].head(1):
             ends = np.array([1, min(rows["trials"].max(), time)])

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from mtmlib.study.analysis.metrics import heading, in_order, with_columns
@@ -26,7 +25,7 @@ def _draw(axes: Axes, chains: pd.DataFrame, labels: Any, colours: dict[str, Any]
 
 def _colours_by_size(chains: pd.DataFrame) -> dict[str, Any]:
     sizes = [heading(column) for column in in_order(chains.column) if column != "MH"]
-    return {"MH": COLOURS["MH"]} | dict(zip(sizes, sns.color_palette("colorblind", len(sizes)), strict=True))
+    return {"MH": COLOURS["MH"]} | colours_of(sizes)
 
 
 def mh_beside_mtm(results: Results) -> Iterator[Plot]:

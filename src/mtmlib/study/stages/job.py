@@ -1,5 +1,6 @@
 """What surrounds every job: its log, and plain words for a failure that is the user's to mend."""
 
+import gc
 import logging
 import resource
 import sys
@@ -15,6 +16,7 @@ logger = logging.getLogger("mtmlib")
 @contextmanager
 def logged(path: str) -> Iterator[None]:
     """Log everything to the file, and warnings and errors to the terminal too."""
+    gc.set_threshold(100_000)  # Importing, compiling and drawing make many objects, and little garbage.
     began, terminal = perf_counter(), logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
     logging.raiseExceptions = False  # On a full disk, report the job's error and not the logger's.
@@ -36,6 +38,7 @@ def logged(path: str) -> Iterator[None]:
         sys.exit(1)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     logger.info("Done in %.1f s, with at most %.0f MB of memory.", perf_counter() - began, peak)
+    gc.freeze()  # The process ends here, and would spend a tenth of a second on a last collection.
 
 
 def _stop(message: str) -> None:
