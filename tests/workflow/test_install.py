@@ -1,9 +1,8 @@
-"""The package works when installed outside the checkout: from a wheel, and from a git URL."""
+"""An installed package works: from a wheel or a git URL, and at its lower bounds."""
 
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +16,8 @@ pytestmark = pytest.mark.install
 
 
 def run(*command, **options):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    dropped = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in dropped}
     done = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
@@ -34,7 +34,7 @@ def find_python(version):
 
 
 def wheel(folder):
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    run("uv", "build", "--wheel", "--out-dir", folder, ROOT)
     return next(folder.glob("*.whl"))
 
 
@@ -50,18 +50,20 @@ def contents(folder):
     }
 
 
-@pytest.mark.parametrize(("version", "source"), [("3.11", wheel), ("3.13", git_url)])
-def test_study_and_fit_run_from_an_install(tmp_path, version, source):
+LOCKED, LOWEST = ["--constraint", ROOT / "requirements.lock"], ["--resolution", "lowest-direct"]
+
+
+@pytest.mark.parametrize(
+    ("version", "source", "versions"),
+    [("3.11", wheel, LOWEST), ("3.13", git_url, LOCKED)],
+    ids=["a wheel at the lower bounds", "a git URL with the lock"],
+)
+def test_study_and_fit_run_from_an_install(tmp_path, version, source, versions):
     venv, work = tmp_path / "venv", tmp_path / "work"
-    run(find_python(version), "-m", "venv", venv)
-    run(
-        venv / "bin/pip",
-        "install",
-        "--no-compile",
-        "--constraint",
-        ROOT / "requirements.lock",
-        source(tmp_path),
-    )
+    run("uv", "venv", "--python", find_python(version), venv)
+    # Naming pyproject.toml makes its dependencies the direct ones.
+    packages = ["--requirement", ROOT / "pyproject.toml", source(tmp_path)]
+    run("uv", "pip", "install", "--python", venv, *versions, *packages)
     (package,) = venv.glob("lib/*/site-packages/mtmlib")
     before = contents(package)
     run("chmod", "-R", "a-w", package)  # root ignores this, so the folder's contents are compared too
@@ -78,5 +80,8 @@ def test_study_and_fit_run_from_an_install(tmp_path, version, source):
     options = ["--blocks", "2", "--sampler", "mh", "--iterations", "20000", "--out", "clubs"]
     run(venv / "bin/mtm", "fit", "network", edges, *options, cwd=work)
     assert len(pd.read_csv(work / "clubs/clusters.csv")) == 34
+    table = package / "_project/data/examples/diabetes.csv"
+    run(venv / "bin/mtm", "fit", "regression", table, "--response", "target", "--out", "fit", cwd=work)
+    assert pd.read_csv(work / "fit/inclusion.csv", index_col="variable").pip["bmi"] > 0.99
     assert contents(package) == before
     run("chmod", "-R", "u+w", package)

@@ -16,8 +16,8 @@ def atomic(path: str | Path) -> Iterator[Path]:
     scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield scratch
-        with scratch.open("rb") as written:
-            os.fsync(written.fileno())  # a full disk may show only now
+        with scratch.open("r+b") as written:  # Windows can only sync a file that is open for writing.
+            os.fsync(written.fileno())  # A full disk may show only now.
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
