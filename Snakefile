@@ -11,6 +11,7 @@ include: "workflow/rules/trials.smk"
 include: "workflow/rules/chains.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/fits.smk"
 
 
 localrules:
@@ -24,7 +25,8 @@ rule all:
     default_target: True
     input:
         [plan.outputs(study) for study in plan.studies],
-        "results/report.html",
+        "results/report.html" if plan.studies else [],
+        fit_outputs,
 
 
 for study in experiments.NAMES:

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 MOST_CHAINS = 64
 FEWEST_ITERATIONS = 16  # Half are kept, and R-hat needs four draws in each half of those.
 MOST_ITERATIONS = 10**12
-_OUTPUT_ONLY = ("out", "resume", "overwrite", "quiet")
+OUTPUT_ONLY = ("out", "resume", "overwrite", "quiet")
 
 
 class Flag(NamedTuple):
@@ -115,7 +115,7 @@ class Options:
         return name
 
     def that_affect_the_result(self) -> dict[str, Any]:
-        values = {name: value for name, value in vars(self).items() if name not in _OUTPUT_ONLY}
+        values = {name: value for name, value in vars(self).items() if name not in OUTPUT_ONLY}
         return {name: int(value) if isinstance(value, Integral) else value for name, value in values.items()}
 
 

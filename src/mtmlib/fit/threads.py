@@ -6,11 +6,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
 
+_limit: int | None = None
+
+
+def limit_threads(count: int) -> None:
+    """Keep every later fit in this process to so many threads, as when a workflow shares out the cores."""
+    global _limit
+    _limit = count
+
 
 @contextmanager
 def threads(most: int, stop: Event | None = None) -> Iterator[ThreadPoolExecutor]:
     """Yield a pool that, after an error or Ctrl-C, starts no more work, and sets `stop` for the running."""
-    pool = ThreadPoolExecutor(min(most, _cores()))
+    pool = ThreadPoolExecutor(min(most, _limit or _cores()))
     try:
         yield pool
     except BaseException:

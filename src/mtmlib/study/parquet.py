@@ -13,9 +13,13 @@ FORMAT = 1
 _KEY = b"mtmlib.format_version"
 
 
+def versioned(schema: pa.Schema) -> pa.Schema:
+    return schema.with_metadata({**(schema.metadata or {}), _KEY: str(FORMAT)})
+
+
 def write_frame(frame: pd.DataFrame, path: str | Path) -> None:
     table = pa.Table.from_pandas(frame, preserve_index=False)
-    metadata = {**table.schema.metadata, _KEY: str(FORMAT)}
+    metadata = versioned(table.schema).metadata
     with atomic(path) as scratch:
         pq.write_table(table.replace_schema_metadata(metadata), scratch, compression="zstd")
 

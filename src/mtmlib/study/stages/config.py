@@ -22,6 +22,8 @@ class Config(ConfigBlock):
     replicates: PositiveInt | None = None
     """When set, it overrides every study's count."""
     studies: dict[str, Any] = Field({})
+    fits: Any = None
+    """The fits to a user's data, which mtmlib.many_fits checks."""
 
 
 def load(overrides: Mapping[str, Any]) -> Config:
@@ -32,7 +34,7 @@ def load(overrides: Mapping[str, Any]) -> Config:
         raise InputError(f"{DEFAULTS} is not valid YAML. Mend it here:\n{error}") from error
     config = _checked(Config, overlay(defaults, overrides), ())
     found = {name: _study(name, block, config.replicates) for name, block in config.studies.items()}
-    if not any(found.values()):
+    if not any(found.values()) and not config.fits:
         raise InputError("The config leaves out every study. Give at least one a setting.")
     return config.model_copy(update={"studies": {name: study for name, study in found.items() if study}})
 

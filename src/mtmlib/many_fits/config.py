@@ -1,0 +1,144 @@
+"""Read and check the `fits` block of the config."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mtmlib.errors import InputError, did_you_mean
+from mtmlib.fit.options import OUTPUT_ONLY, one_of, whole_number
+from mtmlib.fit.registry import MODELS
+from mtmlib.io.genotypes.regions import is_region_file, read_regions
+from mtmlib.many_fits.arguments import FitOption, options_of
+
+MOST_FITS = 100_000
+NAME = r"\w[\w.-]{0,59}"
+_OWN_KEYS = ("model", "each", "batch")
+_INHERITED = ("seed", "backend")
+"""These keys at the top of the config hold for every fit that does not have its own."""
+
+
+class Choice(NamedTuple):
+    """One of the values that a key of `each` lists."""
+
+    label: Any
+    """What the index and the merged tables show: text, a number, a truth value, or None for the default."""
+    argument: Any
+
+
+@dataclass(frozen=True)
+class FitSet:
+    """One named block of `fits`. It asks for a fit of every combination of the choices in `each`."""
+
+    name: str
+    model: str
+    shared: dict[str, Any]
+    each: dict[str, list[Choice]]
+    batch: int | None
+
+    @property
+    def folder(self) -> Path:
+        return Path("results", "fits", self.name)
+
+    def argument_name(self, key: str) -> str:
+        return _argument_name(self.model, key)
+
+
+def read_fit_sets(config: Mapping[str, Any]) -> dict[str, FitSet]:
+    """Return the checked blocks by name, without those that are null."""
+    with located("fits"):
+        blocks = _block(config.get("fits"))
+    inherited = {key: config[key] for key in _INHERITED if key in config}
+    return {name: _fit_set(name, block, inherited) for name, block in blocks.items()}
+
+
+@contextmanager
+def located(*keys: str) -> Iterator[None]:
+    """Say where in the config an error in this block lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the config, {'.'.join(keys)}: {error}") from None
+
+
+def _block(given: Any) -> dict[str, Any]:
+    """A key that is null counts as absent, so that a second config file can take one away."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"This should be a block of keys and values, not {given!r}.")
+    return {str(key): value for key, value in (given or {}).items() if value is not None}
+
+
+def _fit_set(name: str, given: Any, inherited: dict[str, Any]) -> FitSet:
+    with located("fits", name):
+        if not re.fullmatch(NAME, name):
+            raise InputError("A name may hold up to 60 letters, digits and _ . -, as it names a folder too.")
+        block = _block(given)
+        if "model" not in block:
+            raise InputError(f"Add the key `model`, with one of: {', '.join(MODELS)}.")
+        model, listed, batch = (block.pop(key, None) for key in _OWN_KEYS)
+        one_of("model", model, MODELS)
+        if batch is not None:
+            whole_number("batch", batch, 1, MOST_FITS)
+    with located("fits", name, "each"):
+        listed = _block(listed)
+
+    shared, each = dict(inherited), {}
+    for key, value in block.items():
+        with located("fits", name, key):
+            shared[_argument_name(model, key)] = _option(model, key, _OWN_KEYS).convert(value)
+            if key == "region" and is_region_file(value):
+                raise InputError("A file of regions goes under `each`.")
+    for key, values in listed.items():
+        with located("fits", name, "each", key):
+            each[key] = _choices(key, _option(model, key, ()), values)
+    with located("fits", name):
+        _check_together(model, [*block, *each], each)
+    return FitSet(name, model, shared, each, batch)
+
+
+def _argument_name(model: str, key: str) -> str:
+    """`data` stands for any model's first argument, such as a network's `edges`."""
+    return next(iter(options_of(model))) if key == "data" else key
+
+
+def _option(model: str, key: str, others: tuple[str, ...]) -> FitOption:
+    options = options_of(model)
+    if key in OUTPUT_ONLY:
+        raise InputError("The workflow itself sets where a fit is written, and how. Remove this key.")
+    if (name := _argument_name(model, key)) not in options:
+        known = [*others, *options]
+        raise InputError(f"There is no such key.{did_you_mean(key, known)} Allowed here: {', '.join(known)}.")
+    return options[name]
+
+
+def _choices(key: str, option: FitOption, given: Any) -> list[Choice]:
+    """Return the distinct values in their order, with each file of regions replaced by its regions."""
+    choices: list[Choice] = []
+    for value in given if isinstance(given, list) else [given]:
+        if value is None and option.is_required:
+            raise InputError("This option has no default, so it cannot be null.")
+        argument = None if value is None else option.convert(value)
+        if key == "region" and is_region_file(argument):
+            choices += [Choice(str(region), str(region)) for region in read_regions(Path(value))]
+        elif isinstance(argument, list):
+            choices.append(Choice(",".join(map(str, argument)), argument))
+        else:
+            is_number = isinstance(value, int | float) and isinstance(argument, str)
+            choices.append(Choice(value if is_number else argument, argument))
+    if not choices:
+        raise InputError("The list is empty. Give at least one value.")
+    return list({repr(choice.argument): choice for choice in choices}.values())
+
+
+def _check_together(model: str, keys: list[str], each: dict[str, list[Choice]]) -> None:
+    names = [_argument_name(model, key) for key in keys]
+    for name, option in options_of(model).items():
+        if names.count(name) > 1:
+            raise InputError(f"`{name}` is given twice. Give it once, either under `each` or beside it.")
+        if option.is_required and name not in names:
+            raise InputError(f"A {model} fit needs the key `{name}`. Add it.")
+    if (count := math.prod(map(len, each.values()))) > MOST_FITS:
+        raise InputError(f"`each` has {count:,} combinations, and the limit is {MOST_FITS:,}. List fewer.")

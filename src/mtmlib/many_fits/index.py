@@ -1,0 +1,130 @@
+"""Gather a block's fits: a table that lists them, their merged tables, and a page that links to each."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from mtmlib.errors import InputError
+from mtmlib.fit.messages import counted, printable
+from mtmlib.fit.registry import outputs_of
+from mtmlib.fit.result import Fit, load_fit
+from mtmlib.io.atomic import write_text
+from mtmlib.many_fits.merging import MergedTable, column_of, labelled
+from mtmlib.many_fits.outcomes import read_outcome
+from mtmlib.many_fits.plan import INDEX, LISTING, FitPlan
+from mtmlib.many_fits.requests import FitRequest
+from mtmlib.report.page import render_page
+from mtmlib.study.parquet import write_frame
+
+log = logging.getLogger(__name__)
+
+CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+
+
+class IndexEntry(NamedTuple):
+    """A fit's row in the listing, after its values of `each`."""
+
+    status: str
+    folder: str
+    message: str
+    """What the fit found, or why it failed."""
+    warnings: str = ""
+    """One on each line. If the fit did not converge, the first says so."""
+    max_rhat: float = float("nan")
+    min_ess: float = float("nan")
+    seconds: float = float("nan")
+
+
+def write_index(plan: FitPlan) -> None:
+    fit_set, requests = plan.fit_set, plan.requests
+    labels = {key: column_of([request.labels[key] for request in requests]) for key in fit_set.each}
+    leading = pa.schema([*((key, column.type) for key, column in labels.items()), ("converged", pa.bool_())])
+    merged = {name: MergedTable(leading) for name in outputs_of(fit_set.model).tables}
+
+    def parts(place: int, fit: Fit) -> Iterator[tuple[MergedTable, pa.Table]]:
+        own = {key: column[place] for key, column in labels.items()} | {"converged": pa.scalar(fit.converged)}
+        return ((merged[name], labelled(name, table, own)) for name, table in fit.tables.items())
+
+    # A Parquet file's columns are fixed before its first row, so the fits are read twice.
+    entries = []
+    for place, request in enumerate(requests):
+        entry, fit = _read(request)
+        entries.append(entry)
+        for table, part in parts(place, fit) if fit else ():
+            table.add_columns(part)
+    with ExitStack() as stack:
+        for name, table in merged.items():
+            stack.enter_context(table.writing(fit_set.folder / f"{name}.parquet"))
+        for place, request in enumerate(requests):
+            for table, part in (
+                parts(place, load_fit(request.folder)) if entries[place].status != FAILED else ()
+            ):
+                table.write(part)
+
+    listing = pd.DataFrame({key: column.to_pandas() for key, column in labels.items()}, range(len(entries)))
+    write_frame(listing.join(pd.DataFrame(entries)), fit_set.folder / LISTING)
+    write_text(fit_set.folder / INDEX, _page(plan, entries))
+    _announce(plan, entries)
+
+
+def _read(request: FitRequest) -> tuple[IndexEntry, Fit | None]:
+    folder, outcome = request.folder.name, read_outcome(request)
+    if not outcome or outcome.phenotypes_digest != request.phenotypes_digest:
+        message = "Its data or options changed during the run. Run the same command again."
+        return IndexEntry(FAILED, folder, message), None
+    if outcome.state != "finished":
+        again = " The next run tries it again." * (outcome.state == "stopped")
+        return IndexEntry(FAILED, folder, outcome.message + again), None
+    try:
+        fit = load_fit(request.folder)
+    except InputError as error:
+        return IndexEntry(FAILED, folder, f"{error} To do so, delete its folder."), None
+    summary, status = fit.summary, CONVERGED if fit.converged else NOT_CONVERGED
+    figures = summary["max_rhat"], summary["min_ess"], outcome.seconds
+    return IndexEntry(status, folder, summary["findings"], "\n".join(summary["warnings"]), *figures), fit
+
+
+def _page(plan: FitPlan, entries: list[IndexEntry]) -> str:
+    fit_set, outputs = plan.fit_set, outputs_of(plan.fit_set.model)
+    rows: dict[str, list[Any]] = {FAILED: [], NOT_CONVERGED: [], CONVERGED: []}
+    for request, entry in zip(plan.requests, entries, strict=True):
+        rows[entry.status].append((request.labels.values(), entry))
+    # A warning about the data that every fit repeats is shown once.
+    warnings = [set(entry.warnings.splitlines()) for entry in entries if entry.status != FAILED]
+    common = set.intersection(*warnings) if len(warnings) > 1 else set()
+    return render_page(
+        "many_fits/index.html.j2",
+        {"shown": _shown, "counted": counted},
+        title=f"{outputs.title}: {fit_set.name}",
+        fit_set=fit_set,
+        total=len(entries),
+        failed=rows[FAILED],
+        not_converged=rows[NOT_CONVERGED],
+        converged=rows[CONVERGED],
+        common_warnings=sorted(common),
+        tables=list(outputs.tables),
+    )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        value = ", ".join(map(str, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "(default)" if value is None else str(value) or "(none)"
+
+
+def _announce(plan: FitPlan, entries: list[IndexEntry]) -> None:
+    counts = Counter(entry.status for entry in entries)
+    parts = ", ".join(
+        f"{counts[name]:,} {name}" for name in (CONVERGED, NOT_CONVERGED, FAILED) if counts[name]
+    )
+    message = f"{counted(len(entries), 'fit')}: {parts}. See {plan.fit_set.folder / INDEX}."
+    if first := next((entry for entry in entries if entry.status == FAILED), None):
+        message += f"\nThe first failure is {first.folder}: {printable(first.message)}"
+    log.warning(message)  # Only warnings reach the terminal, and the user should always see this.

@@ -1,0 +1,104 @@
+"""List the single fits that a block of the config asks for, each with its folder and its digest."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from mtmlib import plugins
+from mtmlib.io.decoding import require_file
+from mtmlib.io.genotypes.plink import is_plink, plink_files
+from mtmlib.many_fits.arguments import options_of
+from mtmlib.many_fits.config import Choice, FitSet, located
+from mtmlib.many_fits.contents import content_digest
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    model: str
+    labels: dict[str, Any]
+    """The fit's value for every key of `each`."""
+    arguments: dict[str, Any]
+    files: list[Path]
+    folder: Path
+    digest: str
+    """This covers the model, the options, and the contents of the files, apart from the phenotypes."""
+    phenotypes_digest: str
+    """One table holds the phenotypes of many fits, so a change in it may or may not concern this one."""
+
+
+def list_requests(fit_set: FitSet) -> list[FitRequest]:
+    """A file that all fits need must exist. One that is listed under `each` fails only its own fits."""
+    files_of, digest_of = cache(_files), cache(content_digest)
+    for name, value in fit_set.shared.items():
+        with located("fits", fit_set.name, name):
+            for path in files_of(fit_set.model, name, _hashable(value)):
+                require_file(path)
+    combinations = (dict(zip(fit_set.each, one, strict=True)) for one in product(*fit_set.each.values()))
+    with located("fits", fit_set.name, "each"):
+        return [_request(fit_set, chosen, files_of, digest_of) for chosen in combinations]
+
+
+def _request(
+    fit_set: FitSet,
+    chosen: dict[str, Choice],
+    files_of: Callable[..., list[Path]],
+    digest_of: Callable[[Path], str],
+) -> FitRequest:
+    model, options = fit_set.model, options_of(fit_set.model)
+    own = {fit_set.argument_name(key): choice.argument for key, choice in chosen.items()}
+    # Writing out a default is no change.
+    arguments = {
+        name: value
+        for name, value in (fit_set.shared | own).items()
+        if value is not None and _hashable(value) != options[name].default
+    }
+    files = {name: files_of(model, name, _hashable(value)) for name, value in arguments.items()}
+    described = {
+        name: [None if options[name].is_file else value, *map(digest_of, files[name])]
+        for name, value in arguments.items()
+    }
+    phenotypes = described.pop("phenotypes", None)
+    return FitRequest(
+        model,
+        labels={key: choice.label for key, choice in chosen.items()},
+        arguments=arguments,
+        files=[path for paths in files.values() for path in paths],
+        folder=fit_set.folder / _folder_name(own),
+        digest=json_digest([model, described]),
+        phenotypes_digest=json_digest(phenotypes),
+    )
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _files(model: str, name: str, value: Any) -> list[Path]:
+    """List the files that an argument makes a fit read."""
+    if options_of(model)[name].is_file:
+        return plink_files(value) if is_plink(value) else [Path(value)]
+    if name == "weight" and plugins.is_import_path(value):
+        return [plugins.source_of(value)]
+    return []
+
+
+def _folder_name(values: dict[str, Any]) -> str:
+    """Name a folder after the letters and digits of the values, and end it with a digest of the whole.
+
+    So no value can reach outside the folder or mean something to a shell, values that differ only in case or
+    punctuation stay apart, and a name does not depend on the other fits.
+    """
+    if not values:
+        return "fit"
+    parts = ("-".join(re.findall("[A-Za-z0-9]+", str(values[name])[-40:])) for name in sorted(values))
+    return "_".join([*filter(None, parts)][:4] + [json_digest(values)[:10]])
+
+
+def json_digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
