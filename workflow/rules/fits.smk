@@ -4,7 +4,7 @@ from mtmlib.many_fits.config import NAME, read_fit_sets
 from mtmlib.many_fits.plan import BATCH, FitPlan
 
 with plain_errors():
-    fit_plans = {name: FitPlan(fit_set) for name, fit_set in read_fit_sets(config).items()}
+    fit_plans = {name: FitPlan(fit_set) for name, fit_set in read_fit_sets(plan.config.fits).items()}
 
 
 def planned(name, attribute):
@@ -68,7 +68,7 @@ for fit_name, fit_plan in fit_plans.items():
         conda:
             environment
         resources:
-            mem_mb=1000,
+            mem_mb=growing(2 * BASE_MB),
         params:
             name=fit_name,
             digest=planned(fit_name, "digest"),

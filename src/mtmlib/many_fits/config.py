@@ -17,8 +17,6 @@ from mtmlib.many_fits.arguments import FitOption, options_of
 MOST_FITS = 100_000
 NAME = r"\w[\w.-]{0,59}"
 _OWN_KEYS = ("model", "each", "batch")
-_INHERITED = ("seed", "backend")
-"""These keys at the top of the config hold for every fit that does not have its own."""
 
 
 class Choice(NamedTuple):
@@ -47,12 +45,11 @@ class FitSet:
         return _argument_name(self.model, key)
 
 
-def read_fit_sets(config: Mapping[str, Any]) -> dict[str, FitSet]:
+def read_fit_sets(fits: Any) -> dict[str, FitSet]:
     """Return the checked blocks by name, without those that are null."""
     with located("fits"):
-        blocks = _block(config.get("fits"))
-    inherited = {key: config[key] for key in _INHERITED if key in config}
-    return {name: _fit_set(name, block, inherited) for name, block in blocks.items()}
+        blocks = _block(fits)
+    return {name: _fit_set(name, block) for name, block in blocks.items()}
 
 
 @contextmanager
@@ -71,7 +68,7 @@ def _block(given: Any) -> dict[str, Any]:
     return {str(key): value for key, value in (given or {}).items() if value is not None}
 
 
-def _fit_set(name: str, given: Any, inherited: dict[str, Any]) -> FitSet:
+def _fit_set(name: str, given: Any) -> FitSet:
     with located("fits", name):
         if not re.fullmatch(NAME, name):
             raise InputError("A name may hold up to 60 letters, digits and _ . -, as it names a folder too.")
@@ -85,7 +82,7 @@ def _fit_set(name: str, given: Any, inherited: dict[str, Any]) -> FitSet:
     with located("fits", name, "each"):
         listed = _block(listed)
 
-    shared, each = dict(inherited), {}
+    shared, each = {}, {}
     for key, value in block.items():
         with located("fits", name, key):
             shared[_argument_name(model, key)] = _option(model, key, _OWN_KEYS).convert(value)

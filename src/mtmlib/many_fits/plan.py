@@ -75,9 +75,12 @@ class FitPlan:
         return list(filter(is_due, self.requests[first : last + 1]))
 
     def memory_mb(self, batch: str) -> int:
-        """A byte of a .bed holds four genotypes, and a fit may keep each twice, in four bytes or eight."""
-        largest = max(map(_megabytes, self.due_in(batch)), default=0)
-        return min(1500 + 100 * round(largest / 2), 8000)
+        """A byte of a .bed holds four genotypes, and a fit may keep each twice, in four bytes or eight.
+
+        Even for one region the whole .bim is read, which takes some ten times its size.
+        """
+        needs = (50 * _megabytes(one) + 10 * _size(one, ".bim") for one in self.due_in(batch))
+        return min(1500 + 100 * round(max(needs, default=0) / 100), 8000)
 
     def minutes(self, batch: str) -> int:
         """Allow two minutes a fit. A retry has more, and goes on from where this attempt stopped."""
@@ -91,9 +94,15 @@ def _numbers(batch: str) -> list[int]:
     return [int(part) for part in batch.split("-")]
 
 
+def _size(request: FitRequest, suffix: str = "") -> float:
+    """Add up the megabytes of a fit's files, or of those with this suffix."""
+    files = (path for path in request.files if path.name.lower().endswith(suffix) and path.is_file())
+    return sum(path.stat().st_size for path in files) / 1e6
+
+
 def _megabytes(request: FitRequest) -> float:
     """Guess how much of its files a fit takes in."""
-    size = sum(path.stat().st_size for path in request.files if path.is_file()) / 1e6
+    size = _size(request)
     if "region" not in request.arguments:
         return size
     with suppress(InputError):  # The fit itself reports a region that makes no sense.

@@ -17,6 +17,8 @@ from mtmlib.many_fits.arguments import options_of
 from mtmlib.many_fits.config import Choice, FitSet, located
 from mtmlib.many_fits.contents import content_digest
 
+_WORD = re.compile(r"[A-Za-z0-9]+(?:\.[A-Za-z0-9]+)*")
+
 
 @dataclass(frozen=True)
 class FitRequest:
@@ -89,15 +91,15 @@ def _files(model: str, name: str, value: Any) -> list[Path]:
 
 
 def _folder_name(values: dict[str, Any]) -> str:
-    """Name a folder after the letters and digits of the values, and end it with a digest of the whole.
+    """Name a folder after the keys and the words in their values, and end it with a digest of the whole.
 
     So no value can reach outside the folder or mean something to a shell, values that differ only in case or
     punctuation stay apart, and a name does not depend on the other fits.
     """
     if not values:
         return "fit"
-    parts = ("-".join(re.findall("[A-Za-z0-9]+", str(values[name])[-40:])) for name in sorted(values))
-    return "_".join([*filter(None, parts)][:4] + [json_digest(values)[:10]])
+    parts = ("-".join([name, *_WORD.findall(str(values[name])[-40:])]) for name in sorted(values))
+    return f"{'_'.join(parts)[:100]}_{json_digest(values)[:10]}"
 
 
 def json_digest(value: Any) -> str:

@@ -74,10 +74,10 @@ def read_genotypes(
     rows, values, adjusters = samples.select_samples(fam, fam_path, phenotypes, response, covariates, missing)
     if region is None:
         dosages.check_limit(bed_path, len(rows), variants.count_variants(bim_path) - len(set(exclude)))
-    bim = variants.read_bim(bim_path)
+    bim = variants.read_bim(bim_path) if region is None else variants.read_bim_again(bim_path)
     wanted = variants.not_excluded(bim, exclude, bim_path)
     if region is not None:
-        wanted = np.intersect1d(wanted, region.find(bim["chromosome"], bim["position"], bim_path))
+        wanted = wanted[np.isin(wanted, region.find(bim["chromosome"], bim["position"], bim_path))]
         dosages.check_limit(bed_path, len(rows), len(wanted))
     reader = dosages.open_checked(bed_path, len(fam), len(bim))
     matrix, columns = dosages.read_varying(reader, rows, wanted)

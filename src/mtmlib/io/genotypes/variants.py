@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -28,19 +29,44 @@ def count_variants(path: Path) -> int:
 
 
 def read_bim(path: Path, lines: list[tuple[int, str]] | None = None) -> pd.DataFrame:
-    bim = read_fields(path, FIELDS, "centimorgans", lines)
+    return _with_notes(*_parse_bim(path, lines))
+
+
+def read_bim_again(path: Path) -> pd.DataFrame:
+    """Read a .bim as `read_bim` does, but keep the last one, so that a batch of regions parses it once."""
+    status = path.stat()
+    return _with_notes(*_last_bim(path, (status.st_ino, status.st_size, status.st_ctime_ns)))
+
+
+@lru_cache(maxsize=1)
+def _last_bim(path: Path, state: tuple[int, ...]) -> tuple[pd.DataFrame, list[str]]:
+    return _parse_bim(path, None)
+
+
+def _with_notes(bim: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    for note in notes:
+        log.info(note)
+    return bim
+
+
+def _parse_bim(path: Path, lines: list[tuple[int, str]] | None) -> tuple[pd.DataFrame, list[str]]:
+    bim, notes = read_fields(path, FIELDS, "centimorgans", lines), []
     # PLINK's own code for an unknown position is 0.
     table = Table.of(bim[["position"]], source=str(path))
     # A position may be any number, so none is suspected of being a code for a missing value.
     positions = replace(table, columns={"position": table["position"]._replace(doubt="")}).numbers("position")
     bim["position"] = np.nan_to_num(positions).astype(np.int64)
     if unplaced := np.count_nonzero(bim["position"] < 0):
-        log.info(f"{path}: kept {unplaced} variant(s) with a negative position, which PLINK would ignore.")
+        notes.append(
+            f"{path}: kept {unplaced} variant(s) with a negative position, which PLINK would ignore."
+        )
     nameless = (bim["variable"] == ".") | bim["variable"].duplicated(keep=False)
     if nameless.any():
-        log.info(f"{path}: named {nameless.sum()} variant(s) with no ID of their own by place and alleles.")
+        notes.append(
+            f"{path}: named {nameless.sum()} variant(s) with no ID of their own by place and alleles."
+        )
         bim["variable"] = unique_names(bim["variable"].mask(nameless, place_names(bim)).tolist(), path)
-    return bim[["variable", "chromosome", "position", "counted_allele", "other_allele"]]
+    return bim[["variable", "chromosome", "position", "counted_allele", "other_allele"]], notes
 
 
 def warn_of_sex_chromosomes(bim: pd.DataFrame, used: np.ndarray, path: Path) -> None:
