@@ -24,7 +24,7 @@ def notes(fit):
 def test_diabetes_agrees_with_enumeration(examples, exact):
     diabetes = pd.read_csv(examples / "diabetes.csv")
     fit, truth = fit_regression(examples / "diabetes.csv", "target"), exact(diabetes, "target")
-    assert list(fit.table) == ["variable", "pip", "pip_se", "coefficient"]
+    assert list(fit.table) == ["variable", "pip", "pip_se", "coefficient", "coefficient_sd", "lower", "upper"]
     assert fit.converged
     assert error(fit, truth) < 0.01
     assert (column(fit, "pip") - truth.pip).abs().lt(5 * column(fit, "pip_se") + 1e-5).all()

@@ -63,8 +63,8 @@ def test_a_result_of_format_1_opens(table, exact):
 
 
 def test_a_later_format_and_a_damaged_file_are_explained(tmp_path):
-    np.savez(tmp_path / "draws.npz", format_version=2)
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+    np.savez(tmp_path / "draws.npz", format_version=3)
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         load_fit(tmp_path)
     (tmp_path / "draws.npz").write_bytes((FORMAT_1 / "draws.npz").read_bytes()[:-50])
     with pytest.raises(InputError, match="damaged"):

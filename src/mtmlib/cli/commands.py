@@ -51,6 +51,10 @@ def predict(
     missing: Annotated[
         list[str] | None, Option(metavar="A,B", help="Codes for a missing value. By default, the fit's own.")
     ] = None,
+    interval: Annotated[
+        bool, Option("--interval", help="Add the columns lower and upper: an interval for a new response.")
+    ] = False,
+    level: Annotated[float | None, Option(help="The probability of that interval. [default: 0.95]")] = None,
     out: Annotated[Path, Option(metavar="FILE", help="Where to write.")] = Path("predictions.csv"),
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier file.")] = False,
 ) -> None:
@@ -64,7 +68,9 @@ def predict(
         raise InputError(f"{out} is also an input. Choose another --out.")
     codes = split_names(missing) if missing else None
     with Messages(quiet=False).listening():
-        predictions = mtmlib.load_fit(result).predict(data, phenotypes=phenotypes, missing=codes)
+        predictions = mtmlib.load_fit(result).predict(
+            data, phenotypes=phenotypes, missing=codes, interval=interval if level is None else level
+        )
     write_csv(predictions.reset_index(), out)
     echo(f"Wrote {len(predictions):,} predictions to {out}.")
 

@@ -15,7 +15,8 @@ from mtmlib.errors import InputError
 from mtmlib.fit.draws import Draws
 from mtmlib.io.atomic import atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks the arrays for prediction intervals, and the spread of the coefficients."""
 _DRAWS = ("states", "bits", "log_posterior", "log_weights", "iterations")
 
 

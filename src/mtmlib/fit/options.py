@@ -32,6 +32,7 @@ class Flag(NamedTuple):
 File = Annotated[Any, Flag(Path, "FILE")]
 Column = Annotated[Any, Flag(str, "COLUMN")]
 Locus = Annotated[Any, Flag(str, "CHR:FROM-TO")]
+Scale = Annotated[float | str | None, Flag(str, "NUMBER|auto")]
 Names = Annotated[str | Sequence[str], Flag(list[str], "A,B")]
 Codes = Annotated[Any, Flag(list[str], "A,B")]
 

@@ -48,7 +48,7 @@ def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], g
                 show("Summarising")
                 found = problem.estimates(runner.checkpoint.draws)
                 summary = _summary(runner, found, request, inputs, messages)
-                fit = Fit(found.tables, summary, found.draws, found.labels)
+                fit = Fit(found.tables, summary, found.draws, found.labels, dict(found.arrays))
                 if folder:
                     from mtmlib.fit.report import render  # Matplotlib is slow to import.
 

@@ -1,6 +1,8 @@
 """What a model must add to be fitted to a user's data."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +20,9 @@ from mtmlib.samplers.trials import estimate_trials
 _MOST_STEPS = 20
 
 
+NamedArrays = dict[str, NDArray[Any]]
+
+
 class Estimates(NamedTuple):
     tables: dict[str, pd.DataFrame]
     """Each becomes a CSV file of that name. The first is the main output."""
@@ -27,9 +32,11 @@ class Estimates(NamedTuple):
     """A name for each entry of a state."""
     findings: str
     """The result, in a sentence or two."""
+    arrays: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    """Anything more that the result must store, such as what prediction intervals need."""
 
 
-Tuning = dict[str, NDArray[Any]]
+Tuning = NamedArrays
 """All that a proposal has learnt. A checkpoint stores it."""
 
 

@@ -1,6 +1,6 @@
 """The labelled result of a fit, in memory and read back from its folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -16,6 +16,7 @@ from mtmlib.fit.messages import printable
 from mtmlib.fit.registry import outputs_of
 
 DRAWS = "draws.npz"
+_ARRAY_PREFIX = "result_"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +35,7 @@ class Fit:
     summary: dict[str, Any]
     _draws: Draws
     _labels: list[str]
+    _arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -44,7 +46,9 @@ class Fit:
     def converged(self) -> bool:
         return self.summary["converged"]
 
-    def predict(self, data: Any, *, phenotypes: Any = None, missing: Any = None) -> pd.Series:
+    def predict(
+        self, data: Any, *, phenotypes: Any = None, missing: Any = None, interval: bool | float = False
+    ) -> Any:
         """Predict the response of new rows from a regression.
 
         Parameters
@@ -55,15 +59,26 @@ class Fit:
             With a .bed file: a table of sample IDs and the fit's covariates.
         missing
             Further codes for a missing value. By default they are those that the fit was given.
+        interval
+            True for a 95% prediction interval, or the interval's probability, such as 0.8.
 
         Returns
         -------
-        pandas.Series
-            The posterior mean response of each row or sample; NaN where a needed value is missing.
+        pandas.Series or pandas.DataFrame
+            The posterior mean response of each row or sample; NaN where a needed value is missing. With
+            `interval`, a frame with the columns prediction, lower and upper.
         """
         if (predict := outputs_of(self.summary["model"]).predict) is None:
             raise InputError(f"Only a regression predicts, and this is a {self.summary['model']} fit.")
-        return resolve_name(predict)(self.tables, self.summary, data, phenotypes, missing)
+        if isinstance(interval, bool | np.bool_):
+            level = 0.95 if interval else None
+        elif isinstance(interval, float | np.floating) and 0 < interval < 1:
+            level = float(interval)
+        else:
+            raise InputError(f"An interval's level must be between 0 and 1, such as 0.9, not {interval!r}.")
+        return resolve_name(predict)(
+            self.tables, self.summary, self._arrays, data, phenotypes, missing, level
+        )
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ's xarray.DataTree. Weighted draws are resampled to equal weights.
@@ -126,7 +141,8 @@ def save_draws(fit: Fit, folder: Path) -> None:
     # The tables go in too: a CSV file's text has been changed so that spreadsheets do not run it.
     tables = {name: table.to_dict("list") for name, table in fit.tables.items()}
     header = {"summary": fit.summary, "labels": fit._labels, "tables": tables}
-    write_archive(folder / DRAWS, header, fit._draws, compress=True)
+    arrays = {_ARRAY_PREFIX + name: array for name, array in fit._arrays.items()}
+    write_archive(folder / DRAWS, header, fit._draws, compress=True, **arrays)
 
 
 def load_fit(folder: str | Path) -> Fit:
@@ -156,6 +172,11 @@ def load_fit(folder: str | Path) -> Fit:
             f"{folder} holds no finished fit: it has no {DRAWS}. Give the folder that `mtm fit` wrote; "
             "finish an interrupted run with --resume."
         )
-    with open_archive(path, "Run the fit again.") as (header, draws, _):
+    with open_archive(path, "Run the fit again.") as (header, draws, stored):
         tables = {name: pd.DataFrame(columns) for name, columns in header["tables"].items()}
-        return Fit(tables, header["summary"], draws, header["labels"])
+        arrays = {
+            name.removeprefix(_ARRAY_PREFIX): stored[name]
+            for name in stored
+            if name.startswith(_ARRAY_PREFIX)
+        }
+        return Fit(tables, header["summary"], draws, header["labels"], arrays)

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.errors import InputError
-from mtmlib.fit.options import Codes, Column, File, Locus, Names, whole_number
+from mtmlib.fit.options import Codes, Column, File, Locus, Names, Scale
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
     from mtmlib.fit.result import Fit
-
-LARGEST_MODEL = 1000
 
 OUTPUTS = Outputs(
     title="Variable selection",
@@ -21,7 +16,8 @@ OUTPUTS = Outputs(
         "inclusion": (
             "Inclusion probabilities",
             "pip is the probability that a variable is in the model, and pip_se its Monte Carlo error. "
-            "The coefficient, in the data's units, is averaged over models, as zero where it is left out.",
+            "The coefficient, in the data's units, is averaged over models, as zero where it is left out; "
+            "lower and upper are the ends of its 95% credible interval.",
         ),
         "credible_sets": (
             "Credible sets",
@@ -46,9 +42,10 @@ def fit_regression(
     covariates: Names = (),
     exclude: Names = (),
     missing: Codes = (),
-    g: float | None = None,
+    g: Scale = None,
     kappa: float = 1.0,
     max_size: int = 100,
+    prior_weights: File = None,
     **options: Any,
 ) -> Fit:
     """Find which variables explain a response.
@@ -71,11 +68,15 @@ def fit_regression(
     missing
         Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
     g
-        The scale of the g-prior on the coefficients. By default it is the number of rows.
+        The scale of the g-prior on the coefficients. By default it is the number of rows. With auto, it is
+        estimated from the data, which suits large studies.
     kappa
         Each of the p candidates has prior odds of p^-kappa, so a larger value favours smaller models.
     max_size
         The most candidates that a model may hold.
+    prior_weights
+        A table with the columns variable and weight. A candidate's prior odds are multiplied by its weight
+        over the mean weight. In Python, also a mapping, a series, or a number for each candidate.
     **options
         The options of every fit: `seed`, `chains`, `iterations`, `sampler`, `weight`, `trials`, `backend`,
         `out` (a folder to write), `resume`, `overwrite` and `quiet`. `mtm fit regression --help` and
@@ -96,16 +97,13 @@ def fit_regression(
     """
     from mtmlib.fit.pipeline import run_fit
     from mtmlib.fit.regression.data import read_data
+    from mtmlib.fit.regression.priors import Prior
     from mtmlib.fit.regression.problem import RegressionProblem
     from mtmlib.io.genotypes.regions import parse_region
     from mtmlib.io.tables.missing import code_list
     from mtmlib.io.tables.selection import name_list
 
-    if not (g is None or (isinstance(g, Real) and 0 < float(g) < math.inf)):
-        raise InputError(f"g must be a positive number, not {g!r}.")
-    if not (isinstance(kappa, Real) and math.isfinite(kappa)):
-        raise InputError(f"kappa must be a finite number, not {kappa!r}.")
-    max_size = whole_number("max_size", max_size, 1, LARGEST_MODEL)
+    prior = Prior.checked(g, kappa, max_size, prior_weights)
     codes = code_list(missing)
     stretch = None if region is None else parse_region(region)
 
@@ -113,11 +111,11 @@ def fit_regression(
         read = read_data(
             data, response, phenotypes, name_list(covariates), name_list(exclude), codes, stretch
         )
-        problem = RegressionProblem(read, g, kappa, max_size)
+        problem = RegressionProblem(read, prior)
         problem.settings |= {"region": str(stretch)} if stretch else {}
         # New rows are read as these were, so the result keeps what `predict` needs for that.
         problem.settings |= {"missing": codes} if codes else {}
         problem.sizes |= {"columns": read.unnamed_columns} if read.unnamed_columns else {}
         return problem
 
-    return run_fit("regression", pose, [data, phenotypes], options)
+    return run_fit("regression", pose, [data, phenotypes, prior_weights], options)

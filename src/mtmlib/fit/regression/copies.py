@@ -43,17 +43,27 @@ class Copies(NamedTuple):
             included.indptr, self.first[included.indices], len(self.first)
         ).sorted_indices()
 
+    def choose(self, firsts: NDArray[np.int64], random: np.random.Generator) -> NDArray[np.int64]:
+        """Draw one of its copies for each of these columns, by their prior odds."""
+        order = np.argsort(self.first, kind="stable")
+        groups, running = self.first[order], np.append(0, np.cumsum(self.fractions[order]))
+        begins, ends = np.searchsorted(groups, firsts), np.searchsorted(groups, firsts, side="right")
+        places = np.searchsorted(running, running[begins] + random.random(len(firsts)), side="right") - 1
+        return order[np.minimum(places, ends - 1)]
+
     def spread(self, draws: Draws, random: np.random.Generator) -> Draws:
         """Turn draws of the merged posterior into draws of the whole one, by choosing among the copies."""
-        states, log_posterior = draws.states.copy(), draws.log_posterior.copy()
-        for first in np.intersect1d(self.first[~self.is_first], draws.included.indices).tolist():
-            chain, draw = np.nonzero(states[..., first // 8] & (128 >> first % 8))
-            group = np.flatnonzero(self.first == first)
-            chosen = random.choice(group, len(draw), p=self.fractions[group])
-            states[chain, draw, first // 8] ^= 128 >> first % 8
-            states[chain, draw, chosen // 8] ^= (128 >> chosen % 8).astype(np.uint8)
-            log_posterior[chain, draw] += np.log(self.fractions[chosen])
-        return replace(draws, states=states, log_posterior=log_posterior)
+        has_copies = np.flatnonzero(self.is_first & (self.fractions < 1))
+        rows, which = draws.included[:, has_copies][draws.distinct[1].ravel()].nonzero()
+        firsts = has_copies[which]
+        chosen = self.choose(firsts, random)
+        states = draws.states.reshape(-1, draws.states.shape[-1]).copy()
+        for columns in (firsts, chosen):
+            np.bitwise_xor.at(states, (rows, columns // 8), (128 >> columns % 8).astype(np.uint8))
+        changes = np.bincount(rows, np.log(self.fractions[chosen]), len(states)).reshape(draws.weights.shape)
+        return replace(
+            draws, states=states.reshape(draws.states.shape), log_posterior=draws.log_posterior + changes
+        )
 
 
 def find_copies(columns: Floats, penalties: Floats) -> Copies:
@@ -68,10 +78,12 @@ def find_copies(columns: Floats, penalties: Floats) -> Copies:
     edges = np.flatnonzero(np.diff(marks[order], prepend=-np.inf, append=np.inf) > _SAME)
     for run in np.flatnonzero(np.diff(edges) > 1):
         rest = np.sort(order[edges[run] : edges[run + 1]])
+        rest = rest[np.isfinite(penalties[rest])]
         while len(rest) > 1:
             signs = np.sign(columns[rest] @ columns[rest[0]])
             same = np.linalg.norm(columns[rest] - signs[:, None] * columns[rest[0]], axis=1) <= _SAME
             first[rest[same & (signs != 0)]], sign[rest[same]] = rest[0], signs[same]
             rest = rest[~same]
-    odds = np.exp(penalties[first] - penalties)
+    costs = np.where(np.isfinite(penalties), penalties, 0.0)
+    odds = np.exp(costs[first] - costs)
     return Copies(first, sign, odds / np.bincount(first, odds)[first])

@@ -16,11 +16,21 @@ _LEAST_FREQUENCY, _MOST_FREQUENT = 0.003, 400
 _SAMPLED = 256  # The number of models on which the other columns are tried.
 
 
+class Components(NamedTuple):
+    """Each coefficient's t distribution in each model, as sparse matrices with the same entries."""
+
+    means: Any
+    scales: Any
+    degrees: float
+    """Infinite for normal distributions."""
+
+
 class Averages(NamedTuple):
     pip: Floats
     pip_se: Floats
     coefficients: Floats
-    """On the scale of the design's unit-length columns and response."""
+    """On the scale of the design's unit-length columns and response, as the components are."""
+    components: Components
 
 
 def average(model: VariableSelection, included: Any, draws: Draws) -> Averages:
@@ -35,18 +45,21 @@ def average(model: VariableSelection, included: Any, draws: Draws) -> Averages:
         frequent = np.argsort(-frequencies.round(9), kind="stable")[:_MOST_FREQUENT]
         frequent = np.sort(frequent[frequencies[frequent] >= _LEAST_FREQUENCY])
 
-    coefficients, of_members = np.zeros(model.p), included.copy()
+    of_members, means, scales = (included.copy() for _ in range(3))
+    shrinkage, degrees = model.g / (1 + model.g), model.design.degrees
     of_frequent = np.zeros((weights.shape[1], len(frequent)))
     for some, fits, chances in fitted_batches(model, included, frequent):
         of_frequent += weights[some].T @ chances
-        np.add.at(coefficients, fits.members, shares[some, None] * fits.coefficients)
-        of_members.data[included.indptr[some, None] + np.arange(fits.size)] = fits.inclusion_of_members
+        entries = included.indptr[some, None] + np.arange(fits.size)
+        of_members.data[entries] = fits.inclusion_of_members
+        means.data[entries] = shrinkage * fits.coefficients
+        scales.data[entries] = np.sqrt(shrinkage * fits.inflation * fits.posterior_rss[:, None] / degrees)
     sums = weights.T @ of_members
     if len(frequent) < model.p:
         sums += _sums_where_left_out(model, included, weights)
     sums[:, frequent] = of_frequent
     pip = np.minimum(sums.sum(axis=0), 1)
-    return Averages(pip, standard_errors(sums, draws), model.g / (1 + model.g) * coefficients)
+    return Averages(pip, standard_errors(sums, draws), shares @ means, Components(means, scales, degrees))
 
 
 def systematic_sample(weights: Floats, count: int, offset: float) -> NDArray[np.int64]:

@@ -1,12 +1,14 @@
-"""Predict new rows from a regression's model-averaged coefficients."""
+"""Predict new rows from a regression's model-averaged coefficients, with intervals if asked."""
 
 import logging
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
@@ -17,23 +19,84 @@ from mtmlib.io.tables.table import Table
 log = logging.getLogger(__name__)
 
 
+class Equations(NamedTuple):
+    """Draws from the posterior of the whole equation."""
+
+    coefficients: Any
+    """A sparse matrix with a row for each draw, and a column for each row of the table of terms."""
+    noise: Floats
+    """The standard deviation of the response about each."""
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        matrix = self.coefficients
+        return {
+            "offsets": matrix.indptr,
+            "terms": matrix.indices,
+            "coefficients": matrix.data,
+            "noise": self.noise,
+        }
+
+    @classmethod
+    def of(cls, arrays: dict[str, np.ndarray], terms: int) -> "Equations":
+        if "noise" not in arrays:
+            raise InputError(
+                "This fit was stored by a release that kept nothing for intervals. Run it again."
+            )
+        parts = arrays["coefficients"], arrays["terms"], arrays["offsets"]
+        return cls(csr_array(parts, (len(arrays["noise"]), terms)), arrays["noise"])
+
+
 def predict(
-    tables: dict[str, pd.DataFrame], summary: dict[str, Any], data: Any, phenotypes: Any, missing: Any
-) -> pd.Series:
+    tables: dict[str, pd.DataFrame],
+    summary: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    data: Any,
+    phenotypes: Any,
+    missing: Any,
+    level: float | None,
+) -> pd.Series | pd.DataFrame:
+    """Return the posterior mean of each row, and with a `level`, the interval for a new response there."""
     missing = summary["settings"].get("missing", ()) if missing is None else missing
     terms = tables["terms"]
-    intercept, terms = terms["coefficient"].iloc[0], terms.iloc[1:]
+    equations = None if level is None else Equations.of(arrays, len(terms))
     if is_plink(data, phenotypes):
-        predictions = intercept + _from_genotypes(terms, tables.get("variants"), data, phenotypes, missing)
+        values, rows = _from_genotypes(terms, tables.get("variants"), data, phenotypes, missing)
     else:
         table = Table.of(data, _text_columns(terms), missing=missing)
         if not table.is_named:
             _check_width(len(table.columns), tables["inclusion"]["variable"].tolist(), summary)
+        values = np.ones((len(terms), len(table)))
         rows = table.rows if table.rows.nlevels > 1 else table.rows.rename("row")
-        predictions = pd.Series(intercept + _sum_of_terms(terms, table), rows)
+        _fill_in(values, terms.iloc[1:], table)
+    predictions = pd.Series(terms["coefficient"].to_numpy(float) @ values, rows, name="prediction")
     if lacking := predictions.isna().sum():
         log.warning(f"{lacking} row(s) have no prediction, as a value that it needs is missing.")
-    return predictions.rename("prediction")
+    if equations is None or level is None:
+        return predictions
+    ends = np.empty((2, len(rows)))
+    for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // 256):
+        means = equations.coefficients @ values[:, some]
+        # The draws give the spread about the mean, which is itself known more precisely.
+        means += predictions.to_numpy()[some] - means.mean(axis=0)
+        ends[:, some] = [_quantile(means, equations.noise, (1 + side * level) / 2) for side in (-1, 1)]
+    return predictions.to_frame().assign(lower=ends[0], upper=ends[1])
+
+
+def _quantile(means: Floats, noise: Floats, probability: float) -> Floats:
+    """Return a quantile of each column's equal mixture of normals, by safeguarded Newton steps."""
+    noise = noise[:, None]
+    each = means + noise * ndtri(probability)
+    low, high, point = each.min(axis=0), each.max(axis=0), each.mean(axis=0)
+    for _ in range(60):
+        scores = (point - means) / noise
+        excess = ndtr(scores).mean(axis=0) - probability
+        if not (np.abs(excess) > 1e-7).any():
+            break
+        low, high = np.where(excess < 0, point, low), np.where(excess > 0, point, high)
+        density = (np.exp(-(scores**2) / 2) / noise).mean(axis=0) / np.sqrt(2 * np.pi)
+        point = point - excess / np.maximum(density, 1e-200)
+        point = np.where((low <= point) & (point <= high), point, (low + high) / 2)
+    return point
 
 
 def _text_columns(terms: pd.DataFrame) -> set[str]:
@@ -57,16 +120,16 @@ def _check_width(width: int, candidates: list[str], summary: dict[str, Any]) -> 
         log.warning(f"Matched the first {needed} of the {width} unnamed columns to the fit's, by position.")
 
 
-def _sum_of_terms(terms: pd.DataFrame, table: Table) -> Floats:
-    total = np.zeros(len(table))
+def _fill_in(out: Floats, terms: pd.DataFrame, table: Table) -> None:
+    """Write each term's values into the row of `out` that its index names."""
     slopes = terms[terms["level"] == ""]
     numbers, filled = table.select(slopes["column"], numeric=True), 0
-    for name, slope, mean in zip(slopes["column"], slopes["coefficient"], slopes["mean"], strict=True):
+    for at, name, mean in zip(slopes.index, slopes["column"], slopes["mean"], strict=True):
         values = numbers[name].astype(float)
         if table[name].kind == "genotypes":
             filled += (gaps := np.isnan(values)).sum()
             values[gaps] = mean
-        total += slope * values
+        out[at] = values
     if filled:
         log.warning(f"{table.source}: filled {filled} missing genotype(s) with the fitted samples' mean.")
     for name, rows in terms[terms["level"] != ""].groupby("column", sort=False):
@@ -77,13 +140,15 @@ def _sum_of_terms(terms: pd.DataFrame, table: Table) -> Floats:
                 f"{table.source}, column {name!r}: the fit never saw {examples(unseen)}, only "
                 f"{examples(rows['level'])}. Correct those rows, or leave them out."
             )
-        total += text.map(rows.set_index("level")["coefficient"]).to_numpy(float)
-    return total
+        out[rows.index] = np.where(
+            text.isna(), np.nan, text.to_numpy(object) == rows[["level"]].to_numpy(object)
+        )
 
 
 def _from_genotypes(
     terms: pd.DataFrame, variants: pd.DataFrame | None, bed: str | Path, phenotypes: Any, missing: Any
-) -> pd.Series:
+) -> tuple[Floats, pd.Index]:
+    """Return the values by term and sample, and the samples."""
     if variants is None:
         raise InputError("This fit was made from a table, so it knows no alleles. Give a table to predict.")
     chosen, covariates = terms[terms["role"] == "candidate"], terms[terms["role"] == "covariate"]
@@ -92,12 +157,13 @@ def _from_genotypes(
     counts = dosages.to_numpy()
     if (gaps := np.isnan(counts)).any():
         log.warning(f"{bed}: filled {gaps.sum()} missing genotype(s) with the fitted samples' mean.")
-    filled = np.where(gaps, chosen["mean"].to_numpy(float), counts)
-    total = pd.Series(filled @ chosen["coefficient"].to_numpy(float), dosages.index)
+    values = np.ones((len(terms), len(dosages)))
+    values[chosen.index] = np.where(gaps, chosen["mean"].to_numpy(float), counts).T
     if covariates.empty:
-        return total
+        return values, dosages.index
     names = covariates["column"].unique().tolist()
     if phenotypes is None:
         raise InputError(f"The fit has the covariates {examples(names)}. Give their table as --phenotypes.")
     frame = read_covariates(bed, phenotypes, names, missing, _text_columns(terms))
-    return total + _sum_of_terms(covariates, Table.of(frame, _text_columns(terms)))
+    _fill_in(values, covariates, Table.of(frame, _text_columns(terms)))
+    return values, dosages.index

@@ -1,15 +1,23 @@
 """A linear regression on a user's data: its model, and its coefficients in the user's names and units."""
 
 import logging
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array, hstack
 
 from mtmlib.backends.arrays import Floats
+from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import digest
+from mtmlib.fit.problem import NamedArrays
 from mtmlib.fit.regression.copies import find_copies
 from mtmlib.fit.regression.data import Data
+from mtmlib.fit.regression.estimates import systematic_sample
+from mtmlib.fit.regression.intervals import draw_coefficients
+from mtmlib.fit.regression.prediction import Equations
+from mtmlib.fit.regression.priors import Prior, prior_weights
 from mtmlib.fit.regression.selection import SelectionProblem
 from mtmlib.io.labels import list_columns
 from mtmlib.io.tables.selection import standardise
@@ -17,23 +25,31 @@ from mtmlib.models.bvs import VariableSelection
 
 log = logging.getLogger(__name__)
 
+_EQUATIONS = 1000
+
 
 class RegressionProblem(SelectionProblem):
-    def __init__(self, data: Data, g: float | None, kappa: float, max_size: int) -> None:
+    def __init__(self, data: Data, prior: Prior) -> None:
         rows, p = data.candidates.values.shape
         response, self._centre, self._deviation = standardise(data.response)
         fixed = np.column_stack([np.ones(rows), data.covariates.values])
         self.model = VariableSelection(
-            data.candidates.values, response, g=g or rows, kappa=kappa, max_size=max_size, covariates=fixed
+            data.candidates.values, response, covariates=fixed, **prior.arguments(rows)
         )
         self._names = data.candidates.terms["term"].to_numpy(object)
         self._check_design(rows, fixed.shape[1])
+        if prior.weights is not None:
+            columns = data.candidates.terms["column"].to_numpy(object)
+            self.model = self.model.with_prior_weights(prior_weights(prior.weights, self._names, columns))
         copies = find_copies(self.model.design.columns, self.model.penalties)
         super().__init__(self.model, self._names, copies, data.name)
+        if prior.g == "auto":
+            self.choose_g()
         self.digest = digest(
             data.candidates.values,
             data.response,
             fixed,
+            self.model.penalties - self.model.penalty,
             self._names.tolist(),
             list(data.covariates.terms["term"]),
         )
@@ -43,13 +59,14 @@ class RegressionProblem(SelectionProblem):
         blocks = np.array_split(data.candidates.values, 1 + rows * p // 2**22, axis=1)
         *self._loadings, self._means = np.hstack([solver @ block for block in blocks])
         self._fixed_fit = solver[:-1] @ response
+        self._fixed_errors = np.linalg.qr(solver[:-1].T, mode="r")
         self._data = data._replace(candidates=data.candidates._replace(values=np.empty(0)))
 
         self.settings = {
             "response": data.name,
             "covariates": data.covariates.terms["column"].unique().tolist(),
             "g": self.model.g,
-            "kappa": float(kappa),
+            "kappa": prior.kappa,
             "max_size": self.model.max_size,
         }
         self.sizes = {"rows": rows, "candidates": p}
@@ -67,13 +84,54 @@ class RegressionProblem(SelectionProblem):
         if explained.any():
             log.info(f"The covariates explain, and so keep out, {list_columns(self._names[explained])}.")
 
-    def in_units(self, coefficients: Floats) -> tuple[Floats, dict[str, pd.DataFrame]]:
+    def _slope_units(self) -> Floats:
+        """The factors that turn the design's coefficients into slopes of the encoded columns."""
         design = self.model.design
-        slopes = coefficients * design.response_length / np.where(design.lengths > 0, design.lengths, np.inf)
-        tables = {"terms": self._terms(slopes)}
+        return design.response_length / np.where(design.lengths > 0, design.lengths, np.inf)
+
+    def units(self) -> Floats:
+        return self._slope_units() * self._deviation / self._data.candidates.terms["unit"].to_numpy()
+
+    def equation(
+        self, coefficients: Floats, included: Any, shares: Floats
+    ) -> tuple[dict[str, pd.DataFrame], NamedArrays]:
+        tables = {"terms": self._terms(coefficients * self._slope_units())}
         if self._data.variants is not None:
             tables["variants"] = self._data.variants
-        return slopes * self._deviation / self._data.candidates.terms["unit"].to_numpy(), tables
+        models = included[systematic_sample(shares, _EQUATIONS, 0.5)]
+        return tables, self._draw_equations(models, tables["terms"]).arrays()
+
+    def _draw_equations(self, models: Any, terms: pd.DataFrame) -> Equations:
+        """Draw the whole equation once for each model, in the user's units and the order of `terms`."""
+        random, candidates, covariates = (
+            generator(0, "equations"),
+            self._data.candidates.terms,
+            self._data.covariates.terms,
+        )
+        drawn, noise = draw_coefficients(self.model, models, self._copies, random)
+        noise *= self.model.design.response_length
+        errors = (
+            noise[:, None]
+            * random.standard_normal((len(noise), len(self._fixed_errors)))
+            @ self._fixed_errors
+        )
+        fixed = self._deviation * (
+            self._fixed_fit - drawn @ (self._loadings * self._slope_units()).T + errors
+        )
+        drawn.data *= self.units()[drawn.indices]
+        fixed[:, 1:] /= covariates["unit"].to_numpy(float)
+        fixed[:, 0] += self._centre - fixed[:, 1:] @ covariates["offset"].to_numpy(float)
+        fixed[:, 0] -= drawn @ candidates["offset"].to_numpy(float)
+
+        names = ["(intercept)", *covariates["term"], *candidates["term"]]
+        roles = ["intercept", *["covariate"] * len(covariates), *["candidate"] * len(candidates)]
+        place_of = {
+            key: at for at, key in enumerate(zip(terms["role"].tolist(), terms["term"].tolist(), strict=True))
+        }
+        places = np.array([place_of.get(key, 0) for key in zip(roles, names, strict=True)])
+        whole = hstack([csr_array(fixed), drawn], "csr")
+        coefficients = csr_array((whole.data, places[whole.indices], whole.indptr), (len(noise), len(terms)))
+        return Equations(coefficients, self._deviation * noise)
 
     def _terms(self, slopes: Floats) -> pd.DataFrame:
         """Return the averaged equation: the intercept, the covariates, and the columns with an effect."""

@@ -51,8 +51,8 @@ class Search:
 
         self._climb((), self._stride)
         for scores in (self._design.correlations, self._ridge()):
-            ranked = np.argsort(-np.abs(scores) * self._usable, kind="stable")
-            self._climb(ranked[: min(_SCREENED, self._most, self._usable.sum())].tolist(), 0)
+            ranked = np.argsort(-np.abs(scores), kind="stable")
+            self._climb(ranked[self._usable[ranked]][: min(_SCREENED, self._most)].tolist(), 0)
         for _ in range(_MOST_PASSES):
             self._look_around(best := self.best)
             if self.found[self.best] < self.found[best] + 0.5:

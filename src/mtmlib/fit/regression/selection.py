@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.backends.streams import generator
+from mtmlib.errors import InputError
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import counted
-from mtmlib.fit.problem import Estimates, FitProblem, Learner, affordable_draws
+from mtmlib.fit.problem import Estimates, FitProblem, Learner, NamedArrays, affordable_draws
 from mtmlib.fit.regression.archive import fingerprints
 from mtmlib.fit.regression.collinearity import excluded_model
 from mtmlib.fit.regression.copies import Copies
 from mtmlib.fit.regression.credible_sets import credible_sets
+from mtmlib.fit.regression.empirical_bayes import chosen_g
 from mtmlib.fit.regression.estimates import Averages, average
+from mtmlib.fit.regression.intervals import spread
 from mtmlib.fit.regression.learning import ProposalLearner, product_cost, single_move_costs
 from mtmlib.fit.regression.search import Search
 from mtmlib.fit.regression.starts import select_forward
@@ -27,7 +30,7 @@ from mtmlib.io.labels import examples, list_columns
 from mtmlib.models.base import State
 from mtmlib.models.bvs import VariableSelection
 from mtmlib.models.bvs.partners import closest_columns
-from mtmlib.samplers.registry import JUMPS
+from mtmlib.samplers.registry import JUMPS, SWAPS
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +61,12 @@ class SelectionProblem(FitProblem):
                 f"{original!r}. Copies share their probability and effect equally."
             )
 
+    def choose_g(self) -> None:
+        """Replace the model's g by its empirical Bayes estimate."""
+        g = chosen_g(self._merged, self._closest)
+        self.model, self._merged = self.model.with_g(g), self._merged.with_g(g)
+        log.info(f"Chose g = {g:,.0f}, under which the data are most probable.")
+
     def default_sampler(self) -> str:
         return "mh" + JUMPS
 
@@ -70,6 +79,8 @@ class SelectionProblem(FitProblem):
 
     def learner(self, sampler: str) -> Learner | None:
         self._samples_merged = sampler.endswith(JUMPS)
+        if not sampler.endswith((JUMPS, SWAPS)) and (self.model.penalties != self.model.penalty).any():
+            raise InputError(f"The sampler {sampler} does not take prior weights. Leave out --sampler.")
         if not self._samples_merged:
             return None
         return ProposalLearner(self._merged, lambda: self._closest, lambda: self._search.found, self.starts)
@@ -86,7 +97,7 @@ class SelectionProblem(FitProblem):
         design = self.model.design
         least = min(0.25, math.sqrt(2 * math.log(design.p + 1) / design.degrees))
         reach = max(256, int(_PARTNER_WORK / 2 / design.p / design.degrees))
-        return closest_columns(design, least, reach, self._copies.is_first)
+        return closest_columns(design, least, reach, np.isfinite(self._merged.penalties))
 
     @cached_property
     def _search(self) -> Search:
@@ -128,17 +139,33 @@ class SelectionProblem(FitProblem):
         """Average over the distinct models, in which the first of a column's copies stands for all."""
         return average(self._merged, included, draws)
 
-    def in_units(self, coefficients: Floats) -> tuple[Floats, dict[str, pd.DataFrame]]:
-        """Return the design's coefficients in the user's units, and any more tables that the fit writes."""
+    def units(self) -> Floats:
+        """Return the positive factors that turn the design's coefficients into the user's units."""
         raise NotImplementedError
+
+    def equation(
+        self, coefficients: Floats, included: Any, shares: Floats
+    ) -> tuple[dict[str, pd.DataFrame], NamedArrays]:
+        """Return any more tables that the fit writes, and arrays that it stores for prediction.
+
+        The averaged coefficients are on the design's scale. `included` and `shares` are the distinct models.
+        """
+        return {}, {}
 
     def estimates(self, draws: Draws) -> Estimates:
         model, copies, included = self.model, self._copies, self._copies.merged(draws.included)
-        pip, pip_se, scaled = map(copies.share, self.averages(included, draws))
-        coefficients, more_tables = self.in_units(copies.sign * scaled)
+        averages, units = self.averages(included, draws), self.units()
+        pip, scaled = copies.share(averages.pip), copies.sign * copies.share(averages.coefficients)
         inclusion = pd.DataFrame(
-            {"variable": self._names, "pip": pip, "pip_se": pip_se, "coefficient": coefficients}
+            {
+                "variable": self._names,
+                "pip": pip,
+                "pip_se": copies.share(averages.pip_se),
+                "coefficient": scaled * units,
+            }
+            | spread(averages.components, draws.shares, copies, units)._asdict()
         )
+        more_tables, arrays = self.equation(scaled, included, draws.shares)
         # Rounded, so that the order of equal probabilities is the columns' own.
         order = np.argsort(-pip.round(10), kind="stable")
         tables = {
@@ -159,7 +186,7 @@ class SelectionProblem(FitProblem):
         )
         if self._samples_merged:
             draws = copies.spread(draws, generator(int(draws.iterations.sum()), "copies"))
-        return Estimates(tables, draws, self._names.tolist(), findings)
+        return Estimates(tables, draws, self._names.tolist(), findings, arrays)
 
     def _warn_of_excluded_models(self, best: State) -> None:
         if columns := excluded_model(self._merged, best, self._closest, self._search.nearly_singular):

@@ -32,6 +32,11 @@ class Submodels:
         dropping = self._log_fit_ratio(self.rss[:, None] + self.coefficients**2 / self.inflation)
         self.inclusion_of_members = expit(-dropping - model.penalties[members])
 
+    @property
+    def posterior_rss(self) -> Floats:
+        """Given the model, the noise's variance is this over a χ² variable."""
+        return (1 + self.model.g * self.rss) / (1 + self.model.g)
+
     def _log_fit_ratio(self, rss: Floats) -> Floats:
         model = self.model
         return score_ratio(np.log, np.maximum)(model.design.degrees / 2, 1 / model.g, self.rss[:, None], rss)

@@ -73,6 +73,13 @@ class VariableSelection(RegressionPosterior):
             weighted.penalties, weighted._with_swaps = self.penalties - np.log(weights), None
         return weighted
 
+    def with_g(self, g: float) -> "VariableSelection":
+        """Return the posterior of the same data under another g."""
+        other, change = copy(self), 0.5 * (np.log1p(g) - np.log1p(self.g))
+        other.g, other.penalty, other.penalties = float(g), self.penalty + change, self.penalties + change
+        other._with_swaps = None
+        return other
+
     def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> "VariableSelection":
         """Return the same posterior with a proposal of flips, swaps and jumps that follows these tables."""
         return SwappingSelection(self, tables, jumps)
