@@ -85,29 +85,69 @@ def prepare(terms: SharedTerms, sizes: Any, edges: Any, scores: Any, smallest: i
 
 
 @inline
-def _factorials(terms: SharedTerms, sparse: np.bool_, pair: Any, gained: int) -> float:
-    """log m! + log g! once the pair has gained some edges; in a sparse graph, less the old log g!."""
-    of_edges = terms.log_factorials[np.uint64(pair.edges + gained)]
+def _counts(terms: SharedTerms, kind: int, u: Any, v: Any) -> tuple[int, int, float]:
+    pair = terms.pairs[kind, u, v]
+    return pair.edges, pair.gaps, pair.log_gaps
+
+
+@inline
+def _factorials(terms: SharedTerms, sparse: np.bool_, counts: Any, gained: int) -> float:
+    """log m! + log g! once a pair has gained some edges; in a sparse graph, less the old log g!.
+
+    `sparse` is `terms.now.sparse`. Read here, it would make the compiler work out both forms every time.
+    """
+    edges, gaps, log_gaps = counts
+    of_edges = terms.log_factorials[np.uint64(edges + gained)]
     if not sparse:
-        return of_edges + terms.log_factorials[np.uint64(pair.gaps - gained)]
-    k, inverse = -1.0 * gained, 1.0 / pair.gaps
+        return of_edges + terms.log_factorials[np.uint64(gaps - gained)]
+    k, inverse = -1.0 * gained, 1.0 / gaps
     first = 0.5 * k * (k + 1.0) * inverse
-    return of_edges + k * pair.log_gaps + first * (1.0 + inverse * (first / 3.0 - (2.0 * k + 1.0) / 6.0))
+    return of_edges + k * log_gaps + first * (1.0 + inverse * (first / 3.0 - (2.0 * k + 1.0) / 6.0))
+
+
+@inline
+def _third_block(k: int, a: Any, b: Any) -> Any:
+    """The k-th of the blocks other than a and b, without a branch."""
+    past_first = k + (k >= min(a, b))
+    return np.uint64(past_first + (past_first >= max(a, b)))
+
+
+@inline
+def _around(terms: SharedTerms, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The pair of a with c, which a node leaves, and the pair of b with d, which it joins."""
+    return _counts(terms, _LEFT, a, c), _counts(terms, _JOINED, b, d)
+
+
+@inline
+def _exchange(terms: SharedTerms, sparse: np.bool_, pairs: Any, lost: int, gained: int) -> float:
+    return _factorials(terms, sparse, pairs[0], -lost) + _factorials(terms, sparse, pairs[1], gained)
 
 
 @inline
 def log_ratio(terms: SharedTerms, sparse: np.bool_, links: Any, a: Any, b: Any) -> float:
-    """Move a node with these links into each block from block a to block b.
-
-    `sparse` is `terms.now.sparse`. Read here, it would make the compiler work out both forms for each pair.
-    """
-    pairs = terms.pairs
-    total = terms.shared[a, b] + _factorials(terms, sparse, pairs[_CROSSED, a, b], links[a] - links[b])
-    total += _factorials(terms, sparse, pairs[_LEFT, a, a], -links[a])
-    total += _factorials(terms, sparse, pairs[_JOINED, b, b], links[b])
+    """Move a node with these links into each block from block a to block b."""
+    total = terms.shared[a, b] + _factorials(
+        terms, sparse, _counts(terms, _CROSSED, a, b), links[a] - links[b]
+    )
+    total += _exchange(terms, sparse, _around(terms, a, b, a, b), links[a], links[b])
     for k in range(links.size - 2):
-        past_first = k + (k >= min(a, b))  # steps over a and b without a branch
-        c = np.uint64(past_first + (past_first >= max(a, b)))
-        total += _factorials(terms, sparse, pairs[_LEFT, a, c], -links[c])
-        total += _factorials(terms, sparse, pairs[_JOINED, b, c], links[c])
+        c = _third_block(k, a, b)
+        total += _exchange(terms, sparse, _around(terms, a, b, c, c), links[c], links[c])
     return total
+
+
+@inline
+def log_ratios(
+    terms: SharedTerms, sparse: np.bool_, links: Any, nodes: Any, a: Any, b: Any, out: Any
+) -> None:
+    """As `log_ratio` for many nodes of block a, into their places in `out`. It reads each pair just once."""
+    shared, crossed, within = terms.shared[a, b], _counts(terms, _CROSSED, a, b), _around(terms, a, b, a, b)
+    for node in nodes:
+        own, other = links[node, a], links[node, b]
+        total = shared + _factorials(terms, sparse, crossed, own - other)
+        out[node] = total + _exchange(terms, sparse, within, own, other)
+    for k in range(links.shape[1] - 2):
+        c = _third_block(k, a, b)
+        pairs = _around(terms, a, b, c, c)
+        for node in nodes:
+            out[node] += _exchange(terms, sparse, pairs, links[node, c], links[node, c])

@@ -37,6 +37,8 @@ class BlockKernel(NamedTuple):
     adjacent: Any
     keys: Any
     labels: Any
+    by_block: Any
+    """Room for a list of one block's nodes."""
     neighbours: Any
     """For each node and block, the node's neighbours in that block."""
     edges: Any
@@ -72,6 +74,7 @@ def build(model: BlockPosterior, state: State, goal: int) -> BlockKernel:
         adjacent=model.adjacent,
         keys=model.keys,
         labels=state.astype(np.uint32),
+        by_block=np.zeros(model.nodes, np.uint32),
         neighbours=model.neighbours_in(state).astype(np.int32),
         edges=edges,
         sizes=np.bincount(state, minlength=model.blocks),
@@ -164,16 +167,11 @@ def _prepare_terms(model: BlockKernel) -> bool:
 
 
 @inline
-def _from_terms(model: BlockKernel, sparse: np.bool_, node: Any, shift: int) -> float:
-    a = model.labels[node]
-    return batches.log_ratio(model.terms, sparse, model.neighbours[node], a, _shifted(model, a, shift))
-
-
-@inline
 def _score_batch(model: BlockKernel, sparse: np.bool_, moves: Any, out: Any) -> None:
     for i in range(moves.size):
         node, shift = _decode(model, moves[i])
-        out[i] = _from_terms(model, sparse, node, shift)
+        a = model.labels[node]
+        out[i] = batches.log_ratio(model.terms, sparse, model.neighbours[node], a, _shifted(model, a, shift))
 
 
 @operations.log_ratios.of(BlockKernel)
@@ -189,12 +187,24 @@ def log_ratios(model: BlockKernel, moves: Any, out: Any) -> None:
         _score_batch(model, np.False_, moves, out)
 
 
+@kernel
+def _list_block(model: BlockKernel, block: int) -> int:
+    count = 0
+    for node in range(model.labels.size):
+        model.by_block[np.uint64(count)] = node
+        count += model.labels[node] == block
+    return count
+
+
 @inline
 def _score_all(model: BlockKernel, sparse: np.bool_, out: Any) -> None:
-    for shift in range(1, model.sizes.size):
-        part = out[(shift - 1) * model.labels.size :]
-        for node in range(model.labels.size):
-            part[node] = _from_terms(model, sparse, node, shift)
+    for block in range(model.sizes.size):
+        a, nodes = np.uint32(block), model.by_block[: _list_block(model, block)]
+        for shift in range(1, model.sizes.size):
+            part = out[(shift - 1) * model.labels.size :]
+            batches.log_ratios(
+                model.terms, sparse, model.neighbours, nodes, a, _shifted(model, a, shift), part
+            )
 
 
 @operations.sweep.of(BlockKernel)
