@@ -19,7 +19,7 @@ NAME = r"\w[\w.-]{0,59}"
 _OWN_KEYS = ("model", "each", "batch")
 
 
-class Choice(NamedTuple):
+class ListedValue(NamedTuple):
     """One of the values that a key of `each` lists."""
 
     label: Any
@@ -27,15 +27,24 @@ class Choice(NamedTuple):
     argument: Any
 
 
+Grid = dict[str, list[ListedValue]]
+"""A block of `each`. Several blocks keep values together, such as each locus's statistics and its LD."""
+
+
 @dataclass(frozen=True)
 class FitSet:
-    """One named block of `fits`. It asks for a fit of every combination of the choices in `each`."""
+    """One named block of `fits`. It asks for a fit of every combination within each of its grids."""
 
     name: str
     model: str
     shared: dict[str, Any]
-    each: dict[str, list[Choice]]
+    grids: list[Grid]
     batch: int | None
+
+    @property
+    def each(self) -> list[str]:
+        """List the keys that vary among the fits."""
+        return list(dict.fromkeys(key for grid in self.grids for key in grid))
 
     @property
     def folder(self) -> Path:
@@ -79,21 +88,33 @@ def _fit_set(name: str, given: Any) -> FitSet:
         one_of("model", model, MODELS)
         if batch is not None:
             whole_number("batch", batch, 1, MOST_FITS)
-    with located("fits", name, "each"):
-        listed = _block(listed)
 
-    shared, each = {}, {}
+    shared = {}
     for key, value in block.items():
         with located("fits", name, key):
             shared[_argument_name(model, key)] = _option(model, key, _OWN_KEYS).convert(value)
             if key == "region" and is_region_file(value):
                 raise InputError("A file of regions goes under `each`.")
-    for key, values in listed.items():
-        with located("fits", name, "each", key):
-            each[key] = _choices(key, _option(model, key, ()), values)
-    with located("fits", name):
-        _check_together(model, [*block, *each], each)
-    return FitSet(name, model, shared, each, batch)
+    if isinstance(listed, list):
+        places = {f"each[{place}]": one for place, one in enumerate(listed)}
+    else:
+        places = {"each": listed}
+    grids = [_grid(model, list(block), one, ("fits", name, place)) for place, one in places.items()]
+    with located("fits", name, "each"):
+        _check_count(sum(math.prod(map(len, grid.values())) for grid in grids))
+    return FitSet(name, model, shared, grids, batch)
+
+
+def _grid(model: str, shared_keys: list[str], given: Any, where: tuple[str, ...]) -> Grid:
+    with located(*where):
+        block = _block(given)
+    grid = {}
+    for key, values in block.items():
+        with located(*where, key):
+            grid[key] = _listed_values(key, _option(model, key, ()), values)
+    with located(*(where[:-1] if where[-1] == "each" else where)):
+        _check_keys(model, [*shared_keys, *grid])
+    return grid
 
 
 def _argument_name(model: str, key: str) -> str:
@@ -111,31 +132,36 @@ def _option(model: str, key: str, others: tuple[str, ...]) -> FitOption:
     return options[name]
 
 
-def _choices(key: str, option: FitOption, given: Any) -> list[Choice]:
+def _listed_values(key: str, option: FitOption, given: Any) -> list[ListedValue]:
     """Return the distinct values in their order, with each file of regions replaced by its regions."""
-    choices: list[Choice] = []
+    choices: list[ListedValue] = []
     for value in given if isinstance(given, list) else [given]:
         if value is None and option.is_required:
             raise InputError("This option has no default, so it cannot be null.")
         argument = None if value is None else option.convert(value)
         if key == "region" and is_region_file(argument):
-            choices += [Choice(str(region), str(region)) for region in read_regions(Path(value))]
+            choices += [ListedValue(str(region), str(region)) for region in read_regions(Path(value))]
         elif isinstance(argument, list):
-            choices.append(Choice(",".join(map(str, argument)), argument))
+            choices.append(ListedValue(",".join(map(str, argument)), argument))
         else:
             is_number = isinstance(value, int | float) and isinstance(argument, str)
-            choices.append(Choice(value if is_number else argument, argument))
+            choices.append(ListedValue(value if is_number else argument, argument))
     if not choices:
         raise InputError("The list is empty. Give at least one value.")
     return list({repr(choice.argument): choice for choice in choices}.values())
 
 
-def _check_together(model: str, keys: list[str], each: dict[str, list[Choice]]) -> None:
+def _check_keys(model: str, keys: list[str]) -> None:
     names = [_argument_name(model, key) for key in keys]
     for name, option in options_of(model).items():
         if names.count(name) > 1:
             raise InputError(f"`{name}` is given twice. Give it once, either under `each` or beside it.")
         if option.is_required and name not in names:
             raise InputError(f"A {model} fit needs the key `{name}`. Add it.")
-    if (count := math.prod(map(len, each.values()))) > MOST_FITS:
-        raise InputError(f"`each` has {count:,} combinations, and the limit is {MOST_FITS:,}. List fewer.")
+
+
+def _check_count(count: int) -> None:
+    if not count:
+        raise InputError("The list is empty. Give at least one block.")
+    if count > MOST_FITS:
+        raise InputError(f"There are {count:,} combinations, and the limit is {MOST_FITS:,}. List fewer.")

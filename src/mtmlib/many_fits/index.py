@@ -42,7 +42,7 @@ class IndexEntry(NamedTuple):
 
 def write_index(plan: FitPlan) -> None:
     fit_set, requests = plan.fit_set, plan.requests
-    labels = {key: column_of([request.labels[key] for request in requests]) for key in fit_set.each}
+    labels = {key: column_of([request.labels.get(key) for request in requests]) for key in fit_set.each}
     leading = pa.schema([*((key, column.type) for key, column in labels.items()), ("converged", pa.bool_())])
     merged = {name: MergedTable(leading) for name in outputs_of(fit_set.model).tables}
 
@@ -61,10 +61,9 @@ def write_index(plan: FitPlan) -> None:
         for name, table in merged.items():
             stack.enter_context(table.writing(fit_set.folder / f"{name}.parquet"))
         for place, request in enumerate(requests):
-            for table, part in (
-                parts(place, load_fit(request.folder)) if entries[place].status != FAILED else ()
-            ):
-                table.write(part)
+            if entries[place].status != FAILED:
+                for table, part in parts(place, load_fit(request.folder)):
+                    table.write(part)
 
     listing = pd.DataFrame({key: column.to_pandas() for key, column in labels.items()}, range(len(entries)))
     write_frame(listing.join(pd.DataFrame(entries)), fit_set.folder / LISTING)
@@ -90,10 +89,10 @@ def _read(request: FitRequest) -> tuple[IndexEntry, Fit | None]:
 
 
 def _page(plan: FitPlan, entries: list[IndexEntry]) -> str:
-    fit_set, outputs = plan.fit_set, outputs_of(plan.fit_set.model)
+    fit_set, keys, outputs = plan.fit_set, plan.fit_set.each, outputs_of(plan.fit_set.model)
     rows: dict[str, list[Any]] = {FAILED: [], NOT_CONVERGED: [], CONVERGED: []}
     for request, entry in zip(plan.requests, entries, strict=True):
-        rows[entry.status].append((request.labels.values(), entry))
+        rows[entry.status].append(([request.labels.get(key) for key in keys], entry))
     # A warning about the data that every fit repeats is shown once.
     warnings = [set(entry.warnings.splitlines()) for entry in entries if entry.status != FAILED]
     common = set.intersection(*warnings) if len(warnings) > 1 else set()

@@ -14,7 +14,7 @@ from mtmlib import plugins
 from mtmlib.io.decoding import require_file
 from mtmlib.io.genotypes.plink import is_plink, plink_files
 from mtmlib.many_fits.arguments import options_of
-from mtmlib.many_fits.config import Choice, FitSet, located
+from mtmlib.many_fits.config import ListedValue, FitSet, located
 from mtmlib.many_fits.contents import content_digest
 
 _WORD = re.compile(r"[A-Za-z0-9]+(?:\.[A-Za-z0-9]+)*")
@@ -24,7 +24,7 @@ _WORD = re.compile(r"[A-Za-z0-9]+(?:\.[A-Za-z0-9]+)*")
 class FitRequest:
     model: str
     labels: dict[str, Any]
-    """The fit's value for every key of `each`."""
+    """The fit's value for every key of its grid."""
     arguments: dict[str, Any]
     files: list[Path]
     folder: Path
@@ -41,14 +41,17 @@ def list_requests(fit_set: FitSet) -> list[FitRequest]:
         with located("fits", fit_set.name, name):
             for path in files_of(fit_set.model, name, _hashable(value)):
                 require_file(path)
-    combinations = (dict(zip(fit_set.each, one, strict=True)) for one in product(*fit_set.each.values()))
+    combinations = (
+        dict(zip(grid, one, strict=True)) for grid in fit_set.grids for one in product(*grid.values())
+    )
     with located("fits", fit_set.name, "each"):
-        return [_request(fit_set, chosen, files_of, digest_of) for chosen in combinations]
+        requests = (_request(fit_set, chosen, files_of, digest_of) for chosen in combinations)
+        return list({request.folder: request for request in requests}.values())  # Grids may overlap.
 
 
 def _request(
     fit_set: FitSet,
-    chosen: dict[str, Choice],
+    chosen: dict[str, ListedValue],
     files_of: Callable[..., list[Path]],
     digest_of: Callable[[Path], str],
 ) -> FitRequest:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import redirect_stderr, suppress
 from ctypes import c_long
-from time import perf_counter
+from time import process_time
 
 from mtmlib.errors import InputError
 from mtmlib.fit.registry import MODELS, function_of, outputs_of
@@ -48,9 +48,9 @@ def _run_from(place: c_long, requests: Sequence[FitRequest], threads: int) -> No
         logging.getLogger(name).propagate = False
     try:
         for request in requests[place.value :]:
-            began = perf_counter()
+            began = process_time()
             state, message = _attempt(request)
-            _record(request, state, message, perf_counter() - began)
+            _record(request, state, message, process_time() - began)
             place.value += 1
     except KeyboardInterrupt:
         sys.exit(130)
@@ -60,7 +60,7 @@ def _run_from(place: c_long, requests: Sequence[FitRequest], threads: int) -> No
 
 def _record(request: FitRequest, state: State, message: str, seconds: float = 0.0) -> None:
     write_outcome(request, state, message, seconds)
-    log.info(f"{request.folder.name}: {state} after {seconds:.1f} s. {message}".strip())
+    log.info(f"{request.folder.name}: {state} after {seconds:.1f} s of processor time. {message}".strip())
 
 
 def _attempt(request: FitRequest) -> tuple[State, str]:

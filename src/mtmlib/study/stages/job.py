@@ -36,8 +36,9 @@ def logged(path: str) -> Iterator[None]:
     except Exception:
         logger.exception("The job failed.")
         sys.exit(1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    logger.info("Done in %.1f s, with at most %.0f MB of memory.", perf_counter() - began, peak)
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    logger.info("Done in %.1f s, with at most %.0f MB of memory.", perf_counter() - began, megabytes)
     gc.freeze()  # The process ends here, and would spend a tenth of a second on a last collection.
 
 
