@@ -118,7 +118,7 @@ def test_the_digest_follows_contents_and_options_but_not_dates_or_defaults(genom
     assert digest() != first
 
 
-@pytest.mark.parametrize(("batch", "jobs"), [(None, 4), (30, 7), (1, 190)])
+@pytest.mark.parametrize(("batch", "jobs"), [(None, 5), (30, 7), (1, 190)])
 def test_batches_hold_each_due_fit_once(genome, plan_of, batch, jobs):
     plan = plan_of(genome | {"batch": batch, "each": {"seed": list(range(200))}})
     for request in plan.requests[::20]:

@@ -123,8 +123,9 @@ def test_a_fit_that_was_cut_off_goes_on_from_its_checkpoint(genome, run, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr("mtmlib.fit.report.render", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
         assert run(block)["status"].tolist() == ["failed"]
-    run(block)
-    assert any("Resuming" in note for note in mtmlib.load_fit(RESULTS / "fit").summary["notes"])
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "_remove_result", lambda request: pytest.fail("The fit began again."))
+        assert run(block)["status"].tolist() == ["converged"]
     single = mtmlib.fit_regression("set.bed", "a", phenotypes="traits.csv", quiet=True)
     assert_holds(merged("inclusion"), single.table)
 

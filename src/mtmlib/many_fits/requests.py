@@ -14,7 +14,7 @@ from mtmlib import plugins
 from mtmlib.io.decoding import require_file
 from mtmlib.io.genotypes.plink import is_plink, plink_files
 from mtmlib.many_fits.arguments import options_of
-from mtmlib.many_fits.config import ListedValue, FitSet, located
+from mtmlib.many_fits.config import FitSet, ListedValue, located
 from mtmlib.many_fits.contents import content_digest
 
 _WORD = re.compile(r"[A-Za-z0-9]+(?:\.[A-Za-z0-9]+)*")
