@@ -1,0 +1,126 @@
+"""Regressions that greedy starts, single flips or plain arithmetic get wrong."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mtmlib import fit_regression
+
+
+def opposite_effects(random, x):
+    x[:, -1] = 0.97 * x[:, 3] + 0.24 * x[:, -1]
+    return 2.2 * (x[:, 3] - x[:, -1]), [3, x.shape[1] - 1]
+
+
+def total_and_parts(random, x):
+    rest = x[:, 0].copy()
+    x[:, 0] = 0.99 * x[:, 1:5].sum(axis=1) / 2 + 0.14 * rest
+    return 0.8 * rest, [0, 1, 2, 3, 4]
+
+
+def proxy_for_many(random, x):
+    total = x[:, 1:9].sum(axis=1) / 8**0.5
+    x[:, 0] = 0.93 * total + 0.37 * x[:, 0]
+    return 2.5 * total, [*range(1, 9)]
+
+
+def difference_under_a_factor(random, x):
+    x += 4 * random.normal(size=(len(x), 1))
+    return 0.4 * (x[:, 7] - x[:, 70]), [7, 70]
+
+
+def curvature_of_a_spectrum(random, x):
+    for j in range(1, x.shape[1]):
+        x[:, j] = 0.97 * x[:, j - 1] + 0.243 * x[:, j]
+    return 1.8 * (x[:, 40] - 2 * x[:, 42] + x[:, 44]), [40, 42, 44]
+
+
+def log_posterior(x, y, members):
+    rows, p = x.shape
+    design = np.column_stack([np.ones(rows), x[:, members]])
+    rss = ((y - design @ np.linalg.lstsq(design, y)[0]) ** 2).sum()
+    return -len(members) * np.log(p * (1 + rows) ** 0.5) - (rows - 1) / 2 * np.log1p(rss / y.var())
+
+
+def planted(shape, seed):
+    random = np.random.default_rng(seed)
+    x = random.normal(size=(500, 400))
+    signal, members = shape(random, x)
+    return x, signal + random.normal(size=len(x)), members
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "shape",
+    [opposite_effects, total_and_parts, proxy_for_many, difference_under_a_factor, curvature_of_a_spectrum],
+)
+def test_a_mode_that_forward_selection_misses_is_found(shape, seed):
+    x, y, members = planted(shape, seed)
+    assert log_posterior(x, y, members) > log_posterior(x, y, []) + 5
+    fit = fit_regression(x, y, seed=seed, quiet=True)
+    best = [int(name[1:]) for name in fit.tables["models"]["variables"][0].split(" + ")]
+    assert log_posterior(x, y, best) >= log_posterior(x, y, members) - 1e-6
+    assert fit.converged
+
+
+def test_a_sampler_that_cannot_reach_a_hidden_mode_does_not_pass_and_its_advice_helps():
+    x, y, _ = planted(total_and_parts, 0)
+    stuck = fit_regression(x, y, sampler="mh", iterations=20_000, quiet=True)
+    assert not stuck.converged
+    assert "The default sampler" in stuck.summary["warnings"][0]
+    assert fit_regression(x, y, iterations=20_000, quiet=True).converged
+
+
+def test_two_signals_in_one_correlated_block_give_two_sets():
+    random = np.random.default_rng(0)
+    block = random.normal(size=(1000, 1))
+    first, second = (block + 0.6 * random.normal(size=(1000, 1)) for _ in range(2))
+    x = np.hstack([np.repeat(first, 3, axis=1), np.repeat(second, 3, axis=1), random.normal(size=(1000, 20))])
+    x[:, :6] += 0.05 * random.normal(size=(1000, 6))
+    fit = fit_regression(x, 0.5 * (x[:, 0] + x[:, 3]) + random.normal(size=1000), quiet=True)
+    assert np.corrcoef(x[:, :6].T).min() > 0.6
+    sets = [set(rows) for _, rows in fit.tables["credible_sets"].groupby("set")["variable"]]
+    assert sorted(map(sorted, sets)) == [["x0", "x1", "x2"], ["x3", "x4", "x5"]]
+
+
+def nearly_equal_pair(gap):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(100, 5)), columns=[*"abcde"])
+    return table.assign(b=table["a"] + gap * table["b"], y=table["b"] + 0.5 * random.normal(size=100))
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-5])
+def test_a_nearly_singular_model_is_scored_and_not_forbidden(exact, gap):
+    table = nearly_equal_pair(gap)
+    fit, truth = fit_regression(table, "y", quiet=True), exact(table, "y")
+    assert truth.pip[["a", "b"]].min() > 0.999
+    np.testing.assert_allclose(fit.table.set_index("variable")["pip"][truth.pip.index], truth.pip, atol=0.005)
+    assert not fit.summary["warnings"]
+
+
+def test_a_model_beyond_the_arithmetic_gets_a_warning_whose_advice_helps():
+    table = nearly_equal_pair(1e-7)
+    assert "'a', 'b' fits well" in " ".join(fit_regression(table, "y", quiet=True).summary["warnings"])
+    table["b"] -= np.polyval(np.polyfit(table["a"], table["b"], 1), table["a"])
+    mended = fit_regression(table, "y", quiet=True)
+    assert not mended.summary["warnings"]
+    assert mended.table.set_index("variable")["pip"]["b"] > 0.999
+
+
+def test_the_stored_draws_visit_each_copy_of_a_column(table):
+    fit = fit_regression(table.assign(twin=-2 * table["a"]), "y", quiet=True)
+    included = fit.to_arviz().posterior["included"].sel(candidate=["a", "twin"])
+    assert (included.sum("candidate") == 1).all()
+    np.testing.assert_allclose(included.mean(["chain", "draw"]), 0.5, atol=0.03)
+
+
+@pytest.mark.parametrize("iterations", [200, 4000])
+def test_errors_are_of_the_size_that_pip_se_says(exact, iterations):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(40, 11)) + random.normal(size=(40, 1))).add_prefix("x")
+    table["y"] = 0.15 * table.sum(axis=1) + random.normal(size=40)
+    truth, scores = exact(table, "y", kappa=0.0).pip, []
+    for seed in range(8):
+        found = fit_regression(table, "y", kappa=0.0, iterations=iterations, seed=seed, quiet=True).table
+        scores += [*(found["pip"] - truth[found["variable"]].to_numpy()) / found["pip_se"]]
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5
