@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Any
 
-from mtmlib.fit.options import Codes, Column, File, Locus, Names, Scale
+from mtmlib.fit.options import Codes, Column, File, Flag, Locus, Names, Scale, one_of
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
     from mtmlib.fit.result import Fit
+
+FAMILIES = {
+    "gaussian": "mtmlib.fit.regression.linear:LinearProblem",
+    "binomial": "mtmlib.fit.regression.logistic.problem:LogisticProblem",
+}
+"""The import path of each family's problem."""
+Family = Annotated[str | None, Flag(str, "|".join(FAMILIES))]
 
 OUTPUTS = Outputs(
     title="Variable selection",
@@ -37,6 +45,7 @@ def fit_regression(
     data: File,
     response: Column = None,
     *,
+    family: Family = None,
     phenotypes: File = None,
     region: Locus = None,
     covariates: Names = (),
@@ -57,6 +66,9 @@ def fit_regression(
         frame or a matrix.
     response
         The column to explain. In Python, also its values.
+    family
+        gaussian for a linear regression, or binomial for a logistic one. By default a response of two text
+        values is binomial, and one of numbers is gaussian.
     phenotypes
         With a .bed file: a table of sample IDs, the response and any covariates.
     region
@@ -97,12 +109,15 @@ def fit_regression(
     """
     from mtmlib.fit.pipeline import run_fit
     from mtmlib.fit.regression.data import read_data
+    from mtmlib.fit.regression.family import coded_response
     from mtmlib.fit.regression.priors import Prior
     from mtmlib.fit.regression.problem import RegressionProblem
     from mtmlib.io.genotypes.regions import parse_region
     from mtmlib.io.tables.missing import code_list
     from mtmlib.io.tables.selection import name_list
 
+    if family is not None:
+        one_of("family", family, tuple(FAMILIES))
     prior = Prior.checked(g, kappa, max_size, prior_weights)
     codes = code_list(missing)
     stretch = None if region is None else parse_region(region)
@@ -111,7 +126,9 @@ def fit_regression(
         read = read_data(
             data, response, phenotypes, name_list(covariates), name_list(exclude), codes, stretch
         )
-        problem = RegressionProblem(read, prior)
+        coded = coded_response(read.name, read.response, family)
+        problem = resolve_name(FAMILIES[coded.family])(read._replace(response=coded.values), prior)
+        problem.settings |= {"family": coded.family} | ({} if coded.event is None else {"event": coded.event})
         problem.settings |= {"region": str(stretch)} if stretch else {}
         # New rows are read as these were, so the result keeps what `predict` needs for that.
         problem.settings |= {"missing": codes} if codes else {}

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.errors import InputError
-from mtmlib.fit.draws import Floats
 from mtmlib.io.genotypes.dosages import MAX_GENOTYPES
 from mtmlib.io.genotypes.plink import is_plink, plink_files, read_genotypes
 from mtmlib.io.genotypes.regions import Region
@@ -39,7 +38,8 @@ class Columns(NamedTuple):
 
 class Data(NamedTuple):
     name: str
-    response: Floats
+    response: np.ndarray
+    """Numbers, or two text values."""
     candidates: Columns
     covariates: Columns
     variants: pd.DataFrame | None = None
@@ -172,16 +172,12 @@ def _filled_genotypes(genotypes: dict[str, np.ndarray]) -> dict[str, np.ndarray]
     return filled
 
 
-def _checked_response(name: str, values: np.ndarray) -> Floats:
-    """Return the response of the complete rows as numbers. It arrives as numbers, or as two text values."""
+def _checked_response(name: str, values: np.ndarray) -> np.ndarray:
+    """Check the response of the complete rows, which is numbers or two text values."""
     if len(values) < FEWEST_ROWS:
         raise InputError(f"The fit needs at least {FEWEST_ROWS} rows, and there are {len(values)}.")
     if selection.is_constant(values):
         raise InputError(f"{name!r} is constant, so there is nothing to explain. Choose another response.")
-    if values.dtype == object:
-        raise InputError(f"{name!r} is text, with the values {examples(np.unique(values))}. Write 0 and 1.")
-    if len(np.unique(values)) == 2:
-        log.info(f"{name!r} has two values. The model is linear, so effects are not log odds.")
     return values
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
@@ -25,7 +25,7 @@ class Equations(NamedTuple):
     coefficients: Any
     """A sparse matrix with a row for each draw, and a column for each row of the table of terms."""
     noise: Floats
-    """The standard deviation of the response about each."""
+    """The standard deviation of the response about each; zero for a binary response."""
 
     def arrays(self) -> dict[str, np.ndarray]:
         matrix = self.coefficients
@@ -55,10 +55,14 @@ def predict(
     missing: Any,
     level: float | None,
 ) -> pd.Series | pd.DataFrame:
-    """Return the posterior mean of each row, and with a `level`, the interval for a new response there."""
+    """Return the posterior mean of each row, and with a `level`, the interval for a new response there.
+
+    For a binary response, these are the probability of a 1 and the credible interval of that probability.
+    """
     missing = summary["settings"].get("missing", ()) if missing is None else missing
     terms = tables["terms"]
-    equations = None if level is None else Equations.of(arrays, len(terms))
+    is_binary = summary["settings"].get("family") == "binomial"
+    equations = None if level is None and not is_binary else Equations.of(arrays, len(terms))
     if is_plink(data, phenotypes):
         values, rows = _from_genotypes(terms, tables.get("variants"), data, phenotypes, missing)
     else:
@@ -71,15 +75,21 @@ def predict(
     predictions = pd.Series(terms["coefficient"].to_numpy(float) @ values, rows, name="prediction")
     if lacking := predictions.isna().sum():
         log.warning(f"{lacking} row(s) have no prediction, as a value that it needs is missing.")
-    if equations is None or level is None:
+    if equations is None:
         return predictions
-    ends = np.empty((2, len(rows)))
+    tails = [] if level is None else [(1 - level) / 2, (1 + level) / 2]
+    centres, ends = predictions.to_numpy(copy=True), np.empty((len(tails), len(rows)))
     for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // 256):
         means = equations.coefficients @ values[:, some]
         # The draws give the spread about the mean, which is itself known more precisely.
-        means += predictions.to_numpy()[some] - means.mean(axis=0)
-        ends[:, some] = [_quantile(means, equations.noise, (1 + side * level) / 2) for side in (-1, 1)]
-    return predictions.to_frame().assign(lower=ends[0], upper=ends[1])
+        means += centres[some] - means.mean(axis=0)
+        if is_binary:
+            chances = expit(means)
+            centres[some], ends[:, some] = chances.mean(axis=0), np.quantile(chances, tails, axis=0)
+        else:
+            ends[:, some] = [_quantile(means, equations.noise, tail) for tail in tails]
+    predictions = pd.Series(centres, rows, name="prediction")
+    return predictions.to_frame().assign(lower=ends[0], upper=ends[1]) if tails else predictions
 
 
 def _quantile(means: Floats, noise: Floats, probability: float) -> Floats:

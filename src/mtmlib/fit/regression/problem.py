@@ -1,6 +1,7 @@
-"""A linear regression on a user's data: its model, and its coefficients in the user's names and units."""
+"""A regression of any family on a user's data: its model, and its equation in their names and units."""
 
 import logging
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,13 @@ from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import digest
 from mtmlib.fit.problem import NamedArrays
-from mtmlib.fit.regression.copies import find_copies
+from mtmlib.fit.regression.copies import Copies, find_copies
 from mtmlib.fit.regression.data import Data
 from mtmlib.fit.regression.estimates import systematic_sample
-from mtmlib.fit.regression.intervals import draw_coefficients
 from mtmlib.fit.regression.prediction import Equations
 from mtmlib.fit.regression.priors import Prior, prior_weights
 from mtmlib.fit.regression.selection import SelectionProblem
 from mtmlib.io.labels import list_columns
-from mtmlib.io.tables.selection import standardise
 from mtmlib.models.bvs import VariableSelection
 
 log = logging.getLogger(__name__)
@@ -29,20 +28,24 @@ _EQUATIONS = 1000
 
 
 class RegressionProblem(SelectionProblem):
+    """A subclass for each family builds the model and draws its coefficients."""
+
+    _centre: Any = 0.0
+    _deviation: Any = 1.0
+    """The offset and unit that were taken out of the response."""
+    _fixed_fit: Floats
+    """The mean coefficients of the intercept and covariates, while these are projected out of the design."""
+
     def __init__(self, data: Data, prior: Prior) -> None:
         rows, p = data.candidates.values.shape
-        response, self._centre, self._deviation = standardise(data.response)
         fixed = np.column_stack([np.ones(rows), data.covariates.values])
-        self.model = VariableSelection(
-            data.candidates.values, response, covariates=fixed, **prior.arguments(rows)
-        )
+        self.model = self.build_model(data, fixed, prior.arguments(rows))
         self._names = data.candidates.terms["term"].to_numpy(object)
         self._check_design(rows, fixed.shape[1])
         if prior.weights is not None:
             columns = data.candidates.terms["column"].to_numpy(object)
             self.model = self.model.with_prior_weights(prior_weights(prior.weights, self._names, columns))
-        copies = find_copies(self.model.design.columns, self.model.penalties)
-        super().__init__(self.model, self._names, copies, data.name)
+        super().__init__(self.model, self._names, self.merged_copies(), data.name)
         if prior.g == "auto":
             self.choose_g()
         self.digest = digest(
@@ -58,8 +61,7 @@ class RegressionProblem(SelectionProblem):
         solver = np.vstack([np.linalg.pinv(fixed, 1e-10), np.full(rows, 1 / rows)])
         blocks = np.array_split(data.candidates.values, 1 + rows * p // 2**22, axis=1)
         *self._loadings, self._means = np.hstack([solver @ block for block in blocks])
-        self._fixed_fit = solver[:-1] @ response
-        self._fixed_errors = np.linalg.qr(solver[:-1].T, mode="r")
+        self._fixed_solver = solver[:-1]
         self._data = data._replace(candidates=data.candidates._replace(values=np.empty(0)))
 
         self.settings = {
@@ -73,6 +75,18 @@ class RegressionProblem(SelectionProblem):
         if rows * p > 10**8:
             self.most_threads = 4  # each running chain has its own cache of Gram rows
 
+    @abstractmethod
+    def build_model(self, data: Data, fixed: Floats, prior: dict[str, Any]) -> VariableSelection:
+        """Return the model. `fixed` has the intercept and the covariates."""
+
+    @abstractmethod
+    def draw_coefficients(self, models: Any, random: np.random.Generator) -> tuple[Any, Floats, Floats]:
+        """Draw for each model: the design's coefficients, those that `_fixed_fit` averages, and the noise."""
+
+    def merged_copies(self) -> Copies:
+        """Return the groups of columns of which a chain need visit only the first."""
+        return find_copies(self.model.design.columns, self.model.penalties)
+
     def _check_design(self, rows: int, fixed: int) -> None:
         design = self.model.design
         if design.degrees < 2:
@@ -84,18 +98,17 @@ class RegressionProblem(SelectionProblem):
         if explained.any():
             log.info(f"The covariates explain, and so keep out, {list_columns(self._names[explained])}.")
 
-    def _slope_units(self) -> Floats:
+    def slope_units(self) -> Floats:
         """The factors that turn the design's coefficients into slopes of the encoded columns."""
-        design = self.model.design
-        return design.response_length / np.where(design.lengths > 0, design.lengths, np.inf)
+        return 1 / np.where(self.model.design.lengths > 0, self.model.design.lengths, np.inf)
 
     def units(self) -> Floats:
-        return self._slope_units() * self._deviation / self._data.candidates.terms["unit"].to_numpy()
+        return self.slope_units() * self._deviation / self._data.candidates.terms["unit"].to_numpy()
 
     def equation(
         self, coefficients: Floats, included: Any, shares: Floats
     ) -> tuple[dict[str, pd.DataFrame], NamedArrays]:
-        tables = {"terms": self._terms(coefficients * self._slope_units())}
+        tables = {"terms": self._terms(coefficients * self.slope_units())}
         if self._data.variants is not None:
             tables["variants"] = self._data.variants
         models = included[systematic_sample(shares, _EQUATIONS, 0.5)]
@@ -103,21 +116,9 @@ class RegressionProblem(SelectionProblem):
 
     def _draw_equations(self, models: Any, terms: pd.DataFrame) -> Equations:
         """Draw the whole equation once for each model, in the user's units and the order of `terms`."""
-        random, candidates, covariates = (
-            generator(0, "equations"),
-            self._data.candidates.terms,
-            self._data.covariates.terms,
-        )
-        drawn, noise = draw_coefficients(self.model, models, self._copies, random)
-        noise *= self.model.design.response_length
-        errors = (
-            noise[:, None]
-            * random.standard_normal((len(noise), len(self._fixed_errors)))
-            @ self._fixed_errors
-        )
-        fixed = self._deviation * (
-            self._fixed_fit - drawn @ (self._loadings * self._slope_units()).T + errors
-        )
+        candidates, covariates = self._data.candidates.terms, self._data.covariates.terms
+        drawn, fixed, noise = self.draw_coefficients(models, generator(0, "equations"))
+        fixed = self._deviation * (fixed - drawn @ (self._loadings * self.slope_units()).T)
         drawn.data *= self.units()[drawn.indices]
         fixed[:, 1:] /= covariates["unit"].to_numpy(float)
         fixed[:, 0] += self._centre - fixed[:, 1:] @ covariates["offset"].to_numpy(float)
@@ -135,7 +136,7 @@ class RegressionProblem(SelectionProblem):
 
     def _terms(self, slopes: Floats) -> pd.DataFrame:
         """Return the averaged equation: the intercept, the covariates, and the columns with an effect."""
-        # Given the candidates' slopes, the covariates' posterior mean is the least-squares fit of the rest.
+        # The covariates give back the part of each candidate that was projected out.
         fixed = self._fixed_fit - np.array(self._loadings) @ slopes
         intercept, parts = self._centre + self._deviation * fixed[0], []
         for role, columns, effects, means in (

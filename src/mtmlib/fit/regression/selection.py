@@ -61,9 +61,12 @@ class SelectionProblem(FitProblem):
                 f"{original!r}. Copies share their probability and effect equally."
             )
 
+    def estimated_g(self) -> float:
+        return chosen_g(self._merged, self._closest)
+
     def choose_g(self) -> None:
         """Replace the model's g by its empirical Bayes estimate."""
-        g = chosen_g(self._merged, self._closest)
+        g = self.estimated_g()
         self.model, self._merged = self.model.with_g(g), self._merged.with_g(g)
         log.info(f"Chose g = {g:,.0f}, under which the data are most probable.")
 

@@ -50,7 +50,8 @@ class LogisticKernel(NamedTuple):
     goal: np.uint64
     now: Any
     max_size: int
-    fits: LogisticFits
+    fits: Any
+    """`LogisticFits`, whose members and fingerprints the functions of `mtmlib.models.bvs.fits` can read."""
     solver: Solver
     tables: ProposalTables
     jumps: JumpTable

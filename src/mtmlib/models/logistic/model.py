@@ -42,10 +42,14 @@ class LogisticSelection(LogisticPosterior, VariableSelection):
         """Return the linear regression on the same data and prior odds, whose moves cost far less."""
         linear = VariableSelection.__new__(VariableSelection)
         vars(linear).update(vars(self), _with_swaps=None, jumps=no_jumps())
-        linear.penalty, linear.penalties = (
-            one + 0.5 * math.log1p(self.g) for one in (self.penalty, self.penalties)
-        )
+        price = 0.5 * math.log1p(self.g)
+        linear.penalty, linear.penalties = self.penalty + price, self.penalties + price
         return linear
+
+    def with_g(self, g: float) -> "LogisticSelection":
+        other = copy(self)
+        other.g, other.precisions, other._with_swaps = float(g), self.precisions * (self.g / g), None
+        return other
 
     def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> "LogisticSelection":
         other = copy(self)

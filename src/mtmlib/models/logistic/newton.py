@@ -1,16 +1,13 @@
 """Fit one logistic regression by Newton's method, compiled. `posterior.py` is the definition."""
 
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mtmlib.backends.jit import elementary, inline, kernel, summing
-from mtmlib.backends.jit.cache import compiled
 from mtmlib.models.bvs.sweep import dot, sweep
-from mtmlib.models.logistic.posterior import MOST_STEPS, SLACK, TOLERANCE, LogisticPosterior, Mode
+from mtmlib.models.logistic.posterior import MOST_STEPS, SLACK, TOLERANCE, LogisticPosterior
 
 BLOCK = 248
 """Rows are taken this many at a time. They stay in the processor's cache, and 2^BLOCK does not overflow."""
@@ -183,30 +180,3 @@ def maximise(solver: Solver, members: Any, coefficients: Any) -> float:
     for member in members:
         log_determinant -= elementary.log(solver.precisions[member])
     return reached - 0.5 * log_determinant
-
-
-def _fit_first(solver: Solver, members: Any, coefficients: Any, size: int) -> float:
-    return maximise(solver, members[:size], coefficients[: solver.null.size + size])
-
-
-class CompiledModes:
-    """A quicker `LogisticPosterior.mode`, for fitting many models. It is for one thread."""
-
-    def __init__(self, model: LogisticPosterior) -> None:
-        self._solver = build(model)
-        self._members, self._coefficients = (
-            np.zeros(model.max_size, np.int64),
-            np.zeros_like(self._solver.step),
-        )
-        arguments = self._solver, self._members, self._coefficients
-        fit = compiled(_fit_first, (*arguments, 0))
-        self._fit = partial(fit.on_packed, *fit.pack(*arguments))
-
-    def __call__(self, members: NDArray[np.int64]) -> Mode:
-        null, size = self._solver.null, len(self._solver.null) + len(members)
-        self._members[: len(members)] = members
-        self._coefficients[: len(null)], self._coefficients[len(null) :] = null, 0
-        log_evidence = self._fit(len(members))
-        return Mode(
-            log_evidence, self._coefficients[:size].copy(), -self._solver.matrices[SCRATCH, :size, :size]
-        )

@@ -55,12 +55,11 @@ class LogisticPosterior(RegressionPosterior):
         self.fixed = np.array(self.design.basis.T, order="C")
         """Orthonormal rows that span the covariates."""
         rows, share, lengths = len(self.signs), np.mean(self.signs > 0), self.design.lengths
-        self.variance = self.g / (rows * share * (1 - share))
-        """The prior variance of a log odds ratio for one standard deviation."""
+        prior_variance = self.g / (rows * share * (1 - share))
         blocks = np.array_split(np.asarray(design), 1 + rows * self.p // 2**22, axis=1)
         variances = np.concatenate([block.var(axis=0, dtype=float) for block in blocks])
         usable = (lengths > 0) & (variances > 0)
-        self.precisions = np.divide(variances, self.variance * lengths**2, np.ones(self.p), where=usable)
+        self.precisions = np.divide(variances, prior_variance * lengths**2, np.ones(self.p), where=usable)
         """The prior precision of the coefficient of each of the design's columns."""
         # The linear model's penalty includes the price of a coefficient, which here is in the evidence.
         self.penalty = self.kappa * math.log(self.p)

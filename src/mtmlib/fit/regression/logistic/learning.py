@@ -1,0 +1,31 @@
+"""Learn a logistic regression's proposal as a linear one's is learnt, with its own scores and costs."""
+
+from typing import Any
+
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.regression.archive import ModelArchive
+from mtmlib.fit.regression.learning import ProposalLearner
+from mtmlib.fit.regression.logistic.estimates import approximate_inclusion
+from mtmlib.fit.regression.logistic.work import exact_work, move_costs
+from mtmlib.fit.work import Costs
+from mtmlib.models.logistic.model import LogisticSelection
+
+
+class LogisticLearner(ProposalLearner):
+    _model: LogisticSelection
+
+    def __init__(self, *arguments: Any, approximate: bool) -> None:
+        """`approximate` says whether the sampler weighs its trials by the cheap score."""
+        super().__init__(*arguments)
+        self._approximate = approximate
+
+    def conditional_inclusion(self, archive: ModelArchive) -> Floats:
+        return approximate_inclusion(self._model, archive.included, archive.frequencies)
+
+    def move_costs(self, size: float) -> tuple[Costs, float]:
+        # Many jumps are rejected unscored, or reach a model whose fit was kept.
+        return move_costs(self._model, size, self._approximate), exact_work(self._model, size) / 2
+
+    def costs(self, model: Any, state: Any) -> Costs:
+        single, jump = self.move_costs(int(state.sum()) + 1)
+        return single._replace(trial=single.trial + model.jumps.share * (jump - single.trial))
