@@ -1,10 +1,14 @@
-import itertools
-
+import exact_graphs
 import numpy as np
 import pandas as pd
 import pytest
 
-from mtmlib import InputError, OrderModel, fit_dag
+from mtmlib import InputError, fit_dag, load_fit
+from mtmlib.fit.dag.equivalence import compelled_edges
+from mtmlib.fit.dag.monitors import graph_monitors
+from mtmlib.fit.diagnostics import check
+from mtmlib.fit.draws import Draws
+from mtmlib.models.structure.posterior import join
 
 SHORT = {"iterations": 400, "chains": 2}
 
@@ -14,15 +18,88 @@ def chain_of_causes(rows):
     return pd.DataFrame(np.cumsum(noise, axis=1), columns=[*"abcd"])[[*"cadb"]]
 
 
-def test_edges_agree_with_enumeration():
+def matrix(edges, column, names):
+    square = edges.pivot(index="source", columns="target", values=column)
+    return square.reindex(index=[*names], columns=[*names]).fillna(0).to_numpy()
+
+
+def pairs(edges):
+    return set(map(frozenset, edges.iloc[:, :2].to_numpy()))
+
+
+@pytest.mark.parametrize("score", ["equal-variance", "bge"])
+def test_edges_agree_with_enumeration(score):
     table = chain_of_causes(30)
     table /= table.std()  # so that the directions are in doubt
-    model, orders = OrderModel(table), np.array(list(itertools.permutations(range(4))))
-    scores = np.array([model.log_posterior(order) for order in orders])
-    expected = np.average([model.graph(order) for order in orders], 0, np.exp(scores - scores.max()))
-    assert ((expected > 0.1) & (expected < 0.9)).any()
-    edges = fit_dag(table).table.pivot(index="source", columns="target", values="probability")
-    np.testing.assert_allclose(edges.reindex(index=[*table], columns=[*table]).fillna(0), expected, atol=0.04)
+    present, directed = exact_graphs.edge_probabilities(table.to_numpy(), score)
+    assert ((present > 0.1) & (present < 0.9)).sum() > 3
+    fit = fit_dag(table, score=score)
+    assert fit.converged
+    np.testing.assert_allclose(matrix(fit.table, "probability", table), present, atol=0.015)
+    joined, forward, backward = (
+        matrix(fit.tables["skeleton"], column, table) for column in ("probability", "forward", "backward")
+    )
+    np.testing.assert_allclose(joined + joined.T, present + present.T, atol=0.015)
+    np.testing.assert_allclose(forward + backward.T, directed if score == "bge" else present, atol=0.015)
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-10])
+def test_nearly_collinear_parents_are_scored_and_not_forbidden(gap):
+    """Only the difference of a and b tells of c. At the smaller gap their variance inflation is 1e20."""
+    a, difference, noise, d = np.random.default_rng(0).normal(size=(4, 40))
+    table = pd.DataFrame({"a": a, "b": a + gap * difference, "c": 1.2 * difference + noise, "d": d})
+    present, _ = exact_graphs.edge_probabilities(table.to_numpy(), "equal-variance")
+    assert min(present[0, 2], present[1, 2]) > 0.1
+    fit = fit_dag(table)
+    np.testing.assert_allclose(matrix(fit.table, "probability", table), present, atol=0.015)
+
+
+def test_compelled_edges_are_those_that_all_equivalent_graphs_share():
+    graphs = exact_graphs.all_graphs(4)
+    assert len(graphs) == 543
+    shared = exact_graphs.compelled(graphs)
+
+    def parents(edges):
+        return [[(source, target) in edges for source in range(4)] for target in range(4)]
+
+    cases = [(order, parents(graph), parents(shared[graph])) for graph in graphs for order in graphs[graph]]
+    orders, given, expected = map(np.array, zip(*cases, strict=True))
+    np.testing.assert_array_equal(compelled_edges(orders, given), expected)
+
+
+def test_bge_directs_a_collider_but_not_a_lone_edge_whatever_the_units(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 5)), columns=[*"abcde"])
+    table = table.assign(c=table.eval("a + b + c"), e=table.eval("d + e"))
+    fit = fit_dag(table, score="bge", iterations=20_000, out=tmp_path / "fit")
+    likely = fit.tables["skeleton"].query("probability > 0.5")
+    found = dict(zip(likely["source"] + likely["target"], likely["undirected"], strict=True))
+    assert found.pop("de", False) or found.pop("ed")
+    assert found == {"ac": False, "bc": False}
+    assert "cannot tell the direction of 1" in fit.summary["findings"]
+    pd.testing.assert_frame_equal(load_fit(tmp_path / "fit").tables["skeleton"], fit.tables["skeleton"])
+    rescaled = fit_dag(table * [1e-9, -3, 1e12, 0.1, 1] + [0, 5, 0, 1e3, 0], score="bge", iterations=20_000)
+    np.testing.assert_allclose(
+        *(matrix(one.table, "probability", table) for one in (fit, rescaled)), atol=0.05
+    )
+
+
+def test_the_search_finds_a_dense_graph():
+    random = np.random.default_rng(0)
+    effects = np.triu(random.random((16, 16)) < 0.35, 1) * random.uniform(0.4, 1, (16, 16))
+    effects *= random.choice([-1, 1], effects.shape)
+    values = random.normal(size=(5000, 16)) @ np.linalg.inv(np.eye(16) - effects)
+    found = matrix(fit_dag(values, **SHORT).table, "probability", [f"x{at}" for at in range(16)])
+    np.testing.assert_array_equal(found > 0.5, effects != 0)
+
+
+def test_one_edge_on_which_chains_differ_is_monitored_among_many_in_doubt():
+    graphs = np.tril(np.random.default_rng(0).random((4, 200, 12, 12)) < 0.5, -1)
+    graphs[:, :, 11, 10] = False
+    graphs[0, :20, 11, 10] = True
+    states = np.array([[join(np.arange(12), graph) for graph in chain] for chain in graphs])
+    draws = Draws(states, 0, np.zeros((4, 200)), np.zeros((4, 200)), np.arange(200))
+    values = graph_monitors([*"abcdefghijkl"], draws)["the edge from 'k' to 'l'"]
+    assert not check("edge", values, draws.log_weights).passes()
 
 
 def test_directions_are_found_whatever_the_offsets_and_the_common_unit():
@@ -36,9 +113,25 @@ def test_directions_are_found_whatever_the_offsets_and_the_common_unit():
     pd.testing.assert_frame_equal(fit_dag((table.add([1, -5, 1e3, 0])) * 1e160, **SHORT).table, fit.table)
 
 
-def test_uneven_scales_get_a_warning():
-    fit = fit_dag(chain_of_causes(100) * [1, 1, 1000, 1], **SHORT)
-    assert any("relative scale. Here 'd'" in warning for warning in fit.summary["warnings"])
+@pytest.mark.parametrize("ratio", [1e3, 1e200])
+def test_a_wide_column_erases_edges_with_a_warning_that_points_to_bge(ratio):
+    table = chain_of_causes(200)[["a", "b"]].assign(age=ratio * np.random.default_rng(1).normal(size=200))
+    fit = fit_dag(table, **SHORT)
+    assert any("Here 'age'" in warning and "--score bge" in warning for warning in fit.summary["warnings"])
+    assert not pairs(fit.tables["skeleton"].query("probability > 0.5"))
+    skeleton = fit_dag(table, score="bge", **SHORT).tables["skeleton"]
+    assert pairs(skeleton.query("probability > 0.5")) == {frozenset("ab")}
+
+
+def test_bge_fits_columns_that_determine_each_other_with_a_warning():
+    fit = fit_dag(chain_of_causes(30).eval("e = a + b"), score="bge", **SHORT)
+    assert any("'a', 'b', 'e' determine each other" in warning for warning in fit.summary["warnings"])
+
+
+def test_bge_finds_the_skeleton_of_gaussian_test(public_data):
+    fit = fit_dag(public_data / "gaussian_test" / "data.csv", score="bge", iterations=100_000)
+    truth = pd.read_csv(public_data / "gaussian_test" / "true_edges.csv")
+    assert pairs(fit.tables["skeleton"].query("probability > 0.5")) == pairs(truth)
 
 
 def test_the_likely_edges_of_sachs_are_mostly_in_the_consensus(public_data):
@@ -60,3 +153,8 @@ def test_the_likely_edges_of_sachs_are_mostly_in_the_consensus(public_data):
 def test_bad_tables_are_explained(table, message):
     with pytest.raises(InputError, match=message):
         fit_dag(table)
+
+
+def test_a_misspelt_score_is_explained():
+    with pytest.raises(InputError, match="Did you mean 'bge'"):
+        fit_dag(chain_of_causes(30), score="bg")

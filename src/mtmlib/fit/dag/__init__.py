@@ -1,10 +1,10 @@
-"""Structure learning on a user's table, by sampling orders of its columns."""
+"""Structure learning on a user's table, by sampling graphs among its columns."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.fit.options import Codes, File, Names
+from mtmlib.fit.options import Codes, File, Names, one_of
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
@@ -12,17 +12,23 @@ if TYPE_CHECKING:
 
 OUTPUTS = Outputs(
     title="Directed acyclic graph",
-    tables={"edges": ("Edges", "An edge that is not listed was in none of the graphs drawn.")},
+    tables={
+        "skeleton": (
+            "Pairs of columns that are joined",
+            "The probability is that of an edge in either direction. Of that, 'forward' is the part in which "
+            "the data tell that it runs from source to target, and 'backward' the other way. An edge is "
+            "undirected unless 'forward' is at least nine tenths of its probability.",
+        ),
+        "edges": ("Edges", "An edge that is not listed was in none of the graphs drawn."),
+    },
     # A column's place in the order is a number that can be averaged, and the column in a place is not.
     variable=("place", "column"),
     values=lambda orders: orders.argsort() + 1,
 )
 
 
-def fit_dag(data: File, *, exclude: Names = (), missing: Codes = (), **options: Any) -> Fit:
+def fit_dag(data: File, *, exclude: Names = (), score: str = "equal-variance", missing: Codes = (), **options: Any) -> Fit:
     """Learn a directed acyclic graph among a table's columns.
-
-    The model assumes equal error variances, so the result depends on the columns' relative scale.
 
     Parameters
     ----------
@@ -30,6 +36,10 @@ def fit_dag(data: File, *, exclude: Names = (), missing: Codes = (), **options: 
         A table (CSV, TSV, gzip, Parquet or xlsx). In Python, also a data frame or a matrix.
     exclude
         Columns to leave out.
+    score
+        With equal-variance, all columns have the same error variance. That directs every edge, but the result
+        depends on the columns' relative scale. With bge, no result depends on units, and an edge whose
+        direction the data cannot tell is reported as undirected.
     missing
         Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
     **options
@@ -38,7 +48,7 @@ def fit_dag(data: File, *, exclude: Names = (), missing: Codes = (), **options: 
     Returns
     -------
     Fit
-        Its `table` has the probability of each directed edge.
+        Its `table` has the probability of each directed edge, and `tables["skeleton"]` that of each pair.
 
     Examples
     --------
@@ -46,9 +56,12 @@ def fit_dag(data: File, *, exclude: Names = (), missing: Codes = (), **options: 
     >>> x = np.random.default_rng(0).normal(size=(500, 2)).cumsum(axis=1)
     >>> fit_dag(x, quiet=True).table.loc[0, ["source", "target"]].tolist()
     ['x0', 'x1']
+    >>> fit_dag(x, score="bge", quiet=True).tables["skeleton"]["undirected"].tolist()
+    [True]
     """
     from mtmlib.fit.dag.data import read_data
     from mtmlib.fit.dag.problem import DagProblem
     from mtmlib.fit.pipeline import run_fit
 
-    return run_fit("dag", lambda: DagProblem(read_data(data, exclude, missing)), [data], options)
+    one_of("score", score, ("equal-variance", "bge"))
+    return run_fit("dag", lambda: DagProblem(read_data(data, exclude, missing), score), [data], options)

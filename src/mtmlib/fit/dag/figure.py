@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from mtmlib.backends.arrays import Floats
 from mtmlib.report.style import BLUE, DARK_GREY, short_label
 
 _ARROW: dict[str, Any] = {
@@ -20,7 +19,7 @@ _ARROW: dict[str, Any] = {
 _MOST_DRAWN_COLUMNS = 25
 
 
-def graph_figure(edges: pd.DataFrame, order: list[str]) -> tuple[Figure, str]:
+def graph_figure(edges: pd.DataFrame, skeleton: pd.DataFrame, order: list[str]) -> tuple[Figure, str]:
     """`order` lists the columns by their mean place in the orders drawn."""
     count, small = len(order), len(order) <= _MOST_DRAWN_COLUMNS
     figure = Figure((9, 4.6 if small else 8.5))
@@ -37,20 +36,23 @@ def graph_figure(edges: pd.DataFrame, order: list[str]) -> tuple[Figure, str]:
     caption = "The probability of each edge, with the columns in their average order."
     if not small:
         return figure, caption
-    _draw_graph(drawing[0], matrix, names)
-    return figure, f"Left: the edges with probability above 0.5; the darker, the surer. Right: t{caption[1:]}"
+    _draw_graph(drawing[0], skeleton[skeleton["probability"] > 0.5], order)
+    return figure, (
+        "Left: the pairs that are joined with a probability above 0.5; the darker, the surer. A dashed line "
+        f"is an edge whose direction the data cannot tell. Right: t{caption[1:]}"
+    )
 
 
-def _draw_graph(axes: Any, matrix: Floats, names: list[str]) -> None:
+def _draw_graph(axes: Any, likely: pd.DataFrame, names: list[str]) -> None:
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     axes.scatter(*points.T, 40, DARK_GREY)
     for name, (x, y) in zip(names, points, strict=True):
         side = "center" if abs(x) < 0.1 else "left" if x > 0 else "right"
-        axes.text(1.1 * x, 1.12 * y, name, ha=side, va="center", size=9)
-    for source, target in np.argwhere(matrix > 0.5):
-        axes.add_patch(
-            FancyArrowPatch(points[source], points[target], alpha=matrix[source, target], **_ARROW)
-        )
+        axes.text(1.1 * x, 1.12 * y, short_label(name), ha=side, va="center", size=9)
+    for edge in likely.to_dict("records"):
+        ends = (points[names.index(edge[end])] for end in ("source", "target"))
+        style = _ARROW | ({"arrowstyle": "-", "linestyle": "--"} if edge["undirected"] else {})
+        axes.add_patch(FancyArrowPatch(*ends, alpha=edge["probability"], **style))
     axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
     axes.set_axis_off()
