@@ -27,7 +27,9 @@ OUTPUTS = Outputs(
 )
 
 
-def fit_dag(data: File, *, exclude: Names = (), score: str = "equal-variance", missing: Codes = (), **options: Any) -> Fit:
+def fit_dag(
+    data: File, *, exclude: Names = (), score: str = "equal-variance", missing: Codes = (), **options: Any
+) -> Fit:
     """Learn a directed acyclic graph among a table's columns.
 
     Parameters

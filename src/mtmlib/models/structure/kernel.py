@@ -216,7 +216,7 @@ def _reorder(model: GraphKernel, move: int) -> None:
         place = model.nodes[a].place
         _put(model, a, model.nodes[b].place)
         _put(model, b, place)
-    elif kind == RELOCATE or kind == REVERSE:
+    elif kind in (RELOCATE, REVERSE):
         node, last = model.order[a], b if kind == RELOCATE else a + 1
         step = 1 if last > a else -1
         for place in range(a, last, step):
