@@ -33,7 +33,7 @@ def test_edges_agree_with_enumeration(score):
     table /= table.std()  # so that the directions are in doubt
     present, directed = exact_graphs.edge_probabilities(table.to_numpy(), score)
     assert ((present > 0.1) & (present < 0.9)).sum() > 3
-    fit = fit_dag(table, score=score)
+    fit = fit_dag(table, score=score, iterations=400_000)
     assert fit.converged
     np.testing.assert_allclose(matrix(fit.table, "probability", table), present, atol=0.015)
     joined, forward, backward = (
@@ -50,7 +50,7 @@ def test_nearly_collinear_parents_are_scored_and_not_forbidden(gap):
     table = pd.DataFrame({"a": a, "b": a + gap * difference, "c": 1.2 * difference + noise, "d": d})
     present, _ = exact_graphs.edge_probabilities(table.to_numpy(), "equal-variance")
     assert min(present[0, 2], present[1, 2]) > 0.1
-    fit = fit_dag(table)
+    fit = fit_dag(table, iterations=200_000)
     np.testing.assert_allclose(matrix(fit.table, "probability", table), present, atol=0.015)
 
 

@@ -52,7 +52,9 @@ def _draw_graph(axes: Any, likely: pd.DataFrame, names: list[str]) -> None:
         axes.text(1.1 * x, 1.12 * y, short_label(name), ha=side, va="center", size=9)
     for edge in likely.to_dict("records"):
         ends = (points[names.index(edge[end])] for end in ("source", "target"))
-        style = _ARROW | ({"arrowstyle": "-", "linestyle": "--"} if edge["undirected"] else {})
+        style: dict[str, Any] = _ARROW | (
+            {"arrowstyle": "-", "linestyle": "--"} if edge["undirected"] else {}
+        )
         axes.add_patch(FancyArrowPatch(*ends, alpha=edge["probability"], **style))
     axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal")
     axes.set_axis_off()

@@ -95,7 +95,7 @@ class DagProblem(FitProblem):
     def starts(self, generators: list[np.random.Generator]) -> list[State]:
         """The searches are compiled chains, so they run side by side."""
         with threads(self.most_threads) as pool:
-            return list(pool.map(self.start, generators))
+            return self.apart(list(pool.map(self.start, generators)), generators)
 
     def monitors(self, draws: Draws) -> dict[str, Floats]:
         return graph_monitors(self._names, draws)

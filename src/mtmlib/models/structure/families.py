@@ -35,7 +35,7 @@ def _dot(a: Any, b: Any) -> float:
 
 
 @kernel
-def _residual(families: Families, column: int, size: int, length: int) -> float:
+def _residual(families: Families, column: int, size: Any, length: int) -> float:
     """Put a column's residual on the first `size` rows of the basis into the next, and return its length.
 
     This is modified Gram-Schmidt, whose residuals are as accurate as those of a QR factorisation.
@@ -73,7 +73,7 @@ def _regress(families: Families, node: int, is_parent: Any) -> float:
 
 
 @inline
-def term_of(families: Families, node: int, is_parent: Any, key: Any) -> float:
+def term_of(families: Families, node: Any, is_parent: Any, key: Any) -> float:
     entry = families.cache[key & np.uint64(families.cache.size - 1)]
     if entry.key != key:
         entry.key, entry.term = key, _regress(families, node, is_parent)

@@ -86,7 +86,7 @@ class OrderedGraph(Position):
         self._order, self._parents = split(state, model.p)
         self._places = np.argsort(self._order)
         self._terms = model.terms(self._parents, range(model.p))
-        self._log_posterior = model.score.total(self._terms, np.count_nonzero(self._parents))
+        self._log_posterior = model.score.total(self._terms, int(self._parents.sum()))
         self._known: dict[int, float] = {}
 
     def _after(self, move: int) -> tuple[Integers, Parents] | None:
@@ -122,7 +122,7 @@ class OrderedGraph(Position):
         parents, terms = after[1], self._terms.copy()
         changed = np.flatnonzero((parents != self._parents).any(axis=1))
         terms[changed] = self.model.terms(parents, changed.tolist())
-        return self.model.score.total(terms, np.count_nonzero(parents)) - self._log_posterior
+        return self.model.score.total(terms, int(parents.sum())) - self._log_posterior
 
     def log_ratios(self, moves: Array) -> Array:
         wanted = moves.tolist()

@@ -37,7 +37,7 @@ class Score(NamedTuple):
     """If it is not: the power of a node's residual length, by its number of parents."""
 
     def term(self, node: int, parents: list[int]) -> float:
-        lengths = np.abs(np.linalg.qr(self.columns[[*parents, node]].T, mode="r").diagonal())
+        lengths = np.abs(_triangular(self.columns[[*parents, node]].T).diagonal())
         if self.pooled:
             return float(self.variances[node] * lengths[-1] ** 2)
         size, logs = len(parents), np.log(lengths)
@@ -49,7 +49,7 @@ class Score(NamedTuple):
 
 
 def _triangular(data: Floats) -> Floats:
-    return np.ascontiguousarray(np.linalg.qr(data, mode="r").T)
+    return np.ascontiguousarray(np.transpose(np.linalg.qr(data, mode="r")))
 
 
 def equal_variance(standard: Floats, deviations: Floats) -> Score:
