@@ -40,6 +40,6 @@ for study in experiments.NAMES:
 
 onstart:
     with plain_errors():
-        refuse_groups()
         workspace.lock_folder()
+    report_refused_groups()
     limit_local_run(mem_mb=local_memory_mb(), gpu=1, regression_compilers=1)

@@ -30,8 +30,8 @@ def untimed(path):
 class Project:
     """A working folder. With `copy` it also holds its own copy of the workflow and the library."""
 
-    def __init__(self, folder, config=None, copy=False):
-        self.folder = Path(folder)
+    def __init__(self, folder, config=None, copy=False, cluster=None):
+        self.folder, self.cluster = Path(folder), cluster
         self.folder.mkdir(parents=True, exist_ok=True)
         if copy:
             for name in ("src", "workflow", "config", "profiles", "data/published"):
@@ -60,9 +60,11 @@ class Project:
             "--configfile",
             self / "test.yaml",
             *elsewhere,
+            *(["--cores", str(cores)] if cores else []),
         ]
+        assert self.cluster or "slurm" not in arguments, "Slurm's commands may run only on the test cluster."
         return subprocess.Popen(
-            command + (["--cores", str(cores)] if cores else []),
+            self.cluster.inside(command, root) if self.cluster else command,
             cwd=root,
             env=os.environ | {"PYTHONPATH": str(root / "src")},
             stdout=subprocess.PIPE,

@@ -2,7 +2,9 @@
 
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
+from snakemake.jobs import GroupJob
 from snakemake.settings.types import DeploymentMethod
 
 from mtmlib.errors import InputError
@@ -93,12 +95,21 @@ def growing(amount):
     return lambda wildcards, attempt: amount * attempt
 
 
-def refuse_groups():
-    if not workflow.local_exec and workflow.group_settings.overwrite_groups:
-        raise InputError(
-            "With `groups`, a submission that the cluster refuses hangs the run, or loses its cause. Take "
-            "`groups` out of your profile. For fewer jobs, raise `batch` in the config."
-        )
+def report_refused_groups():
+    """Make the refused submission of a group of jobs end the run with its cause, as that of one job does.
+
+    The Slurm plugin asks a failed group for its `rule`, dies for want of one, and leaves the run hanging.
+    And where `sbatch` refuses a group, Snakemake drops the message.
+    """
+    log_error = GroupJob.log_error
+
+    def log_with_cause(group, msg=None, **details):
+        if msg:
+            logger.error(msg)
+        log_error(group, msg, **details)
+
+    GroupJob.rule = property(lambda group: SimpleNamespace(name=group.name))
+    GroupJob.log_error = log_with_cause
 
 
 def limit_local_run(**limits):

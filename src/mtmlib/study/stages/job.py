@@ -36,9 +36,11 @@ def logged(path: str) -> Iterator[None]:
     except Exception:
         logger.exception("The job failed.")
         sys.exit(1)
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    logger.info("Done in %.1f s, with at most %.0f MB of memory.", perf_counter() - began, megabytes)
+    usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
+    megabytes = max(usage.ru_maxrss for usage in usages) / (2**20 if sys.platform == "darwin" else 2**10)
+    message = "Done in %.1f s, with %.1f s of processor time and at most %.0f MB of memory."
+    logger.info(message, perf_counter() - began, seconds, megabytes)
     gc.freeze()  # The process ends here, and would spend a tenth of a second on a last collection.
 
 
