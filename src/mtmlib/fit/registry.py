@@ -9,7 +9,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple
 
-MODELS = ("regression", "network", "spatial", "dag")
+MODELS = ("regression", "locus", "network", "spatial", "dag")
 
 FUNCTIONS = {f"fit_{name}": f"mtmlib.fit.{name}" for name in MODELS}
 """The module that defines each model's function."""

@@ -27,7 +27,9 @@ def render(
         images = _embedded(figure), _embedded(_trace_figure(estimates.draws.iterations, traces))
     tables = dict(estimates.tables)
     if "variants" in tables:
-        tables["inclusion"] = tables["inclusion"].merge(tables["variants"].drop(columns="other_allele"))
+        tables["inclusion"] = tables["inclusion"].merge(
+            tables["variants"].drop(columns="other_allele", errors="ignore")
+        )
     outputs = outputs_of(summary["model"])
     return render_page(
         "fit/report.html.j2",

@@ -29,6 +29,7 @@ from mtmlib.fit.work import Costs
 from mtmlib.io.labels import examples, list_columns
 from mtmlib.models.base import State
 from mtmlib.models.bvs import VariableSelection
+from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.partners import closest_columns
 from mtmlib.samplers.registry import JUMPS, SWAPS
 
@@ -142,6 +143,10 @@ class SelectionProblem(FitProblem):
         """Average over the distinct models, in which the first of a column's copies stands for all."""
         return average(self._merged, included, draws)
 
+    def measured_design(self) -> Design:
+        """Return the design that has the candidates' own correlations, by which credible sets are judged."""
+        return self.model.design
+
     def units(self) -> Floats:
         """Return the positive factors that turn the design's coefficients into the user's units."""
         raise NotImplementedError
@@ -201,7 +206,7 @@ class SelectionProblem(FitProblem):
 
     def _credible_sets(self, included: Any, shares: Floats, pip: Floats) -> pd.DataFrame:
         rows = []
-        for number, found in enumerate(credible_sets(included, shares, self.model.design), 1):
+        for number, found in enumerate(credible_sets(included, shares, self.measured_design()), 1):
             members = np.flatnonzero(np.isin(self._copies.first, found.members))
             for at in members[np.argsort(-pip[members].round(10), kind="stable")]:
                 rows.append((number, self._names[at], pip[at], found.probability, found.least_correlation))

@@ -1,0 +1,1 @@
+"""Summary statistics of an association study, and the LD of their variants."""
