@@ -18,7 +18,7 @@ from mtmlib.fit.work import BUDGET
         np.round,
         lambda x: x > 1,
         lambda x: x * [[1], [1], [1], [3]],
-        lambda x: x + [[0], [0], [0], [2]],
+        lambda x: np.add(x, [[0], [0], [0], [2]]),
     ],
     ids=["normal", "skewed", "tied", "indicator", "one chain wider", "one chain apart"],
 )
