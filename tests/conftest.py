@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,18 @@ import pytest
 from clusters import two_nodes
 
 PUBLIC_DATA = Path(os.environ.get("MTMLIB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_xdist_auto_num_workers(config):
+    """Share the whole suite among the cores, but run named files in one process, which starts sooner."""
+    return 0 if config.args_source == config.ArgsSource.ARGS else min(os.cpu_count(), 8)
+
+
+def pytest_configure(config):
+    gc.set_threshold(50_000)  # Importing and drawing make many objects, and little garbage.
+    if config.getoption("numprocesses"):  # The workers fill the cores, so more threads would only spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

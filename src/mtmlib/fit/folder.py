@@ -3,11 +3,9 @@
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
-
-from filelock import FileLock, Timeout
 
 from mtmlib.errors import InputError
 from mtmlib.fit.archives import open_archive, write_archive
@@ -17,6 +15,7 @@ from mtmlib.fit.result import DRAWS, Fit, load_fit, save_draws
 from mtmlib.fit.runner import Checkpoint
 from mtmlib.io.atomic import remove_leftovers, write_text
 from mtmlib.io.text import write_csv
+from mtmlib.locks import locked
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +37,10 @@ class Folder:
             raise InputError(f"{self.path} is a file. Give a folder as --out.")
         is_new = not self.path.exists()
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.path / ".mtm-lock", timeout=0)
+        lock, held = self.path / ".mtm-lock", ExitStack()
         try:
-            lock.acquire()
-        except Timeout:
+            held.enter_context(locked(lock, wait=False))
+        except BlockingIOError:
             raise InputError(f"Another fit is writing to {self.path}. Choose another --out.") from None
         try:
             self._inputs = [Path(one) for one in inputs if isinstance(one, str | Path) and Path(one).exists()]
@@ -50,8 +49,8 @@ class Folder:
                 remove_leftovers(self.path / name)
             yield
         finally:
-            lock.release()
-            Path(lock.lock_file).unlink(missing_ok=True)
+            held.close()
+            lock.unlink(missing_ok=True)
             if is_new and not any(self.path.iterdir()):
                 self.path.rmdir()
 

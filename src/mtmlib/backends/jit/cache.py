@@ -2,7 +2,7 @@
 
 Numba's own cache misses edits to a callee in another file, and two writers can mix up its index. So
 each kernel has a folder named after all of its source and the processor, and a lock: one process
-compiles, and the others wait and load.
+compiles, and the others wait and load. Without locks, each compiles and writes the same files atomically.
 """
 
 import atexit
@@ -22,13 +22,13 @@ from typing import Any
 
 import numba
 import platformdirs
-from filelock import FileLock
 from numba.core.registry import cpu_target
 
 from mtmlib.backends.jit import OPTIONS, njit
 from mtmlib.backends.jit.linking import OuterCompiler
 from mtmlib.backends.jit.packing import Packed, PackedType, type_of
 from mtmlib.backends.sources import digest, source_files
+from mtmlib.locks import locked
 
 logger = logging.getLogger(__name__)
 _loaded: dict[tuple[Any, ...], "Compiled"] = {}
@@ -56,7 +56,7 @@ def compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Compil
     with _loading:
         if (function, classes) not in _loaded:
             folder, signature = _folder(function, classes), tuple(map(type_of, arguments))
-            with FileLock(folder / "lock"):
+            with locked(folder / "lock", wait=True):
                 _loaded[function, classes] = Compiled(signature, _load(function, signature, folder))
         return _loaded[function, classes]
 

@@ -4,28 +4,27 @@ Snakemake's own lock is a file that outlives a kill -9, and the next run would r
 """
 
 import atexit
-import fcntl
 import os
 import socket
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
 
 import psutil
 
 from mtmlib.errors import InputError
+from mtmlib.locks import locked
 
 _LOCK, _MARKER = Path(".snakemake/mtmlib.lock"), Path(".snakemake/mtmlib.running")
-_held: list[IO[str]] = []
+_held = ExitStack()
 
 
 def lock_folder() -> None:
     """Lock the working folder for this process, and clear away what killed jobs had half written."""
-    _held.append(_LOCK.open("w"))  # On NFS an exclusive lock needs a file that is open for writing.
     try:
-        fcntl.flock(_held[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
+        has_locks = _held.enter_context(locked(_LOCK, wait=False))
     except BlockingIOError:
         raise InputError("Another run is working in this folder. Wait for it, or use --directory.") from None
-    except OSError:
+    if not has_locks:
         _leave_marker()
     for folder in ("results", "data/simulated"):
         for scratch in Path(folder).rglob(".partial-*"):
