@@ -65,7 +65,9 @@ def _allocate(
     """
     sides = np.array([counts.state[anchors[0]], other])
     nodes: Counts = np.setdiff1d(counts.members(*sides), anchors)
-    numbers = uniforms(seed, PASSES, (scans + 2) * len(nodes)).reshape(scans + 2, len(nodes))
+    # Each pass has its own part of the stream, whatever the number of nodes. Otherwise the numbers that
+    # settle a split could also prepare its reverse, which must not depend on them.
+    numbers = [uniforms(seed, PASSES + part * counts.model.nodes, len(nodes)) for part in range(scans + 2)]
     for place, u in enumerate(numbers[0]):  # a Fisher-Yates shuffle
         partner = int(u * (place + 1))
         nodes[place], nodes[partner] = nodes[partner], nodes[place]

@@ -123,7 +123,7 @@ def _allocate(
     relabel(counts, anchors[1], other)
     log_probability = 0.0
     for scan in range(scans + 1):
-        is_last = scan == scans
+        is_last, numbers = scan == scans, skip(stream, PASSES + (scan + 1) * order.size)
         for place in range(size):
             node = order[place]
             degree = count_links(counts, node)
@@ -134,7 +134,7 @@ def _allocate(
             if steered and is_last:
                 crosses = moves.labels[node] == other
             else:
-                crosses = elementary.log(uniform(stream, PASSES + (scan + 1) * size + place)) >= log_keep
+                crosses = elementary.log(uniform(numbers, place)) >= log_keep
             if is_last:
                 log_probability += log_keep + log_odds if crosses else log_keep
             counts.labels[node] = label = other if crosses else keep
