@@ -13,10 +13,11 @@ import numpy as np
 from scipy.special import gammaln
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit.outlining import outlined
 from mtmlib.models.base import State
 from mtmlib.models.partition.posterior import ABSENT, PartitionPosterior
 
-_LANES = 8
+_LANES = 4
 
 
 class CountsKernel(NamedTuple):
@@ -120,17 +121,21 @@ def queue_block(counts: CountsKernel, first: int, block: int, sign: int, added: 
     queue_within(counts, first + block, edges[block] + sign * links[block], size)
 
 
-@kernel
-def score_queue(counts: CountsKernel, length: int) -> None:
-    """Score the first pairs of the queue. Whole vectors are quicker, so stale pairs fill the last."""
-    h, x, scores = counts.queue[0], counts.queue[1], counts.queue[2]
-    padded = (length + _LANES - 1) // _LANES * _LANES
-    if counts.degree_corrected:
-        for i in range(padded):
+@outlined
+def _score_pairs(queue: Any, length: int, degree_corrected: bool) -> None:
+    h, x, scores = queue[0], queue[1], queue[2]
+    if degree_corrected:
+        for i in range(length):
             scores[i] = _log_gamma_ratio(h[i], x[i])
     else:
-        for i in range(padded):
+        for i in range(length):
             scores[i] = _log_beta(h[i], x[i])
+
+
+@inline
+def score_queue(counts: CountsKernel, length: int) -> None:
+    """Score the first pairs of the queue. Whole vectors are quicker, so stale pairs fill the last."""
+    _score_pairs(counts.queue, (length + _LANES - 1) // _LANES * _LANES, counts.degree_corrected)
 
 
 @inline

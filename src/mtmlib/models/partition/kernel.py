@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit.outlining import outlined
 from mtmlib.backends.jit.random import Stream, index_below, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
@@ -133,22 +134,31 @@ def _label(counts: CountsKernel, label: int) -> int:
     return label if counts.sizes[label] > 0 else vacant(counts)
 
 
-@kernel
+@inline
+def _sum_scores(counts: CountsKernel, length: int) -> float:
+    """Sum the queued scores. The pair after them has no nodes, and so scores just the constant left out."""
+    score_queue(counts, length + 1)
+    scores, total = counts.queue[2], 0.0
+    for i in range(length):
+        total += scores[i] - scores[length]
+    return total
+
+
+@outlined
 def _likelihood(counts: CountsKernel, within: bool) -> float:
-    """The sum of the scores of the pairs within blocks, or of those between them, constants included."""
-    sizes, edges, scores, total = counts.sizes, counts.edges, counts.queue[2], 0.0
-    for row in range(counts.now.width if within else 1, counts.now.width + within):
-        if within:
-            for block in range(row):
-                queue_within(counts, block, edges[block, block], sizes[block])
-            queue_within(counts, row, 0, 0)
-        else:
+    """The log likelihood of the edges within blocks, or of those between them."""
+    width, sizes, edges, total = counts.now.width, counts.sizes, counts.edges, 0.0
+    if within:
+        for block in range(width):
+            queue_within(counts, block, edges[block, block], sizes[block])
+        queue_within(counts, width, 0, 0)
+        return _sum_scores(counts, width)
+    for row in range(1, width):
+        if sizes[row] > 0:
             for block in range(row):
                 queue_between(counts, block, edges[row, block], sizes[row] * sizes[block])
             queue_between(counts, row, 0, 0)
-        score_queue(counts, row + 1)
-        for block in range(row):
-            total += scores[block] - scores[row]  # A pair with no nodes scores the constant alone.
+            total += _sum_scores(counts, row)
     return total
 
 
@@ -168,7 +178,7 @@ def _log_shift_ratio(counts: CountsKernel, scales: Any, shift: int) -> float:
     return after - _likelihood(counts, which < 2)
 
 
-@kernel
+@outlined
 def _score(model: PartitionKernel, move: int) -> None:
     """Put a move's log ratio and log probabilities of proposing into the record."""
     now, counts, shift = model.now, model.counts, move - LABELS * _nodes(model)
@@ -261,7 +271,7 @@ def _exchange_with_last(model: PartitionKernel) -> None:
     counts.now.width = min(highest + 2, changed.size)
 
 
-@kernel
+@outlined
 def _make(model: PartitionKernel, shift: int) -> None:
     if 0 <= shift < SHIFTS:
         _change_hyperparameter(model, shift)
