@@ -4,17 +4,23 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.fit.options import File, whole_number
+from mtmlib.errors import InputError
+from mtmlib.fit.options import File, one_of, whole_number
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
     from mtmlib.fit.result import Fit
 
-MOST_BLOCKS = 100
+MOST_BLOCKS = 255
+PRIORS = ("learnt", "paper")
 
 OUTPUTS = Outputs(
     title="Network clusters",
-    tables={"clusters": ("Clusters", "Clusters are numbered from the largest."), "membership": None},
+    tables={
+        "blocks": ("Number of blocks", "The posterior probability of each number that was drawn."),
+        "clusters": ("Clusters", "Clusters are numbered from the largest."),
+        "membership": None,
+    },
     variable=("cluster", "node"),
     values=lambda labels: labels + 1,
 )
@@ -22,9 +28,10 @@ OUTPUTS = Outputs(
 
 def fit_network(
     edges: File,
-    blocks: int,
+    blocks: int | None = None,
     *,
     degree_corrected: bool = False,
+    prior: str = "learnt",
     threshold: float | None = None,
     bipartite: bool | None = None,
     matrix: bool = False,
@@ -38,9 +45,12 @@ def fit_network(
         An edge list, or a file such as GML, GraphML, Pajek or SIF. In Python, also a data frame or an array
         with an edge in each row, a NetworkX or igraph graph, or a sparse adjacency matrix.
     blocks
-        K, the number of blocks.
+        K, the number of blocks. By default it is inferred.
     degree_corrected
         Let degrees vary within a block, as they do in a network with hubs.
+    prior
+        learnt, which adapts to the blocks' sizes and edge rates; or paper, which favours blocks of equal
+        size and needs their number.
     threshold
         Keep only the links whose weight is at least this. The model itself ignores weights.
     bipartite
@@ -54,18 +64,30 @@ def fit_network(
     Returns
     -------
     Fit
-        Its `table` has each node's most probable cluster, and the probability of that cluster.
+        Its `table` has each node's most probable cluster, and the probability of that cluster. Without
+        `blocks`, `tables["blocks"]` has the posterior of K.
 
     Examples
     --------
     >>> edges = [(i, j) for i in range(12) for j in range(i) if i // 6 == j // 6]
-    >>> fit_network(edges, blocks=2, quiet=True).table["cluster"].value_counts().tolist()
+    >>> fit_network(edges, quiet=True).table["cluster"].value_counts().tolist()
     [6, 6]
     """
     from mtmlib.fit.network.data import read_data
-    from mtmlib.fit.network.problem import NetworkProblem
+    from mtmlib.fit.network.learnt import LearntProblem
+    from mtmlib.fit.network.paper import PaperProblem
     from mtmlib.fit.pipeline import run_fit
 
-    settings = whole_number("blocks", blocks, 2, MOST_BLOCKS), bool(degree_corrected)
-    reading = threshold, bipartite, matrix
-    return run_fit("network", lambda: NetworkProblem(read_data(edges, *reading), *settings), [edges], options)
+    one_of("prior", prior, PRIORS)
+    if blocks is not None:
+        blocks = whole_number("blocks", blocks, 2, MOST_BLOCKS)
+    elif prior == "paper":
+        raise InputError("The paper's prior needs the number of blocks. Give --blocks, or leave out --prior.")
+
+    def pose() -> LearntProblem | PaperProblem:
+        network = read_data(edges, threshold, bipartite, matrix)
+        if blocks and prior == "paper":
+            return PaperProblem(network, blocks, bool(degree_corrected))
+        return LearntProblem(network, blocks, bool(degree_corrected), options.get("sampler"))
+
+    return run_fit("network", pose, [edges], options)

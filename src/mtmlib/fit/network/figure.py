@@ -1,4 +1,4 @@
-"""The picture of a network fit: the graph, and its adjacency matrix sorted by cluster."""
+"""The picture of a network fit: the graph, its sorted adjacency matrix, and the number of blocks."""
 
 from typing import Any
 
@@ -6,43 +6,58 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from mtmlib.report.style import GREY, cluster_colours, short_label
 
 _MOST_DRAWN_NODES = 450
 
 
-def network_figure(clusters: pd.DataFrame, edges: np.ndarray) -> tuple[Figure, str]:
+def network_figure(
+    clusters: pd.DataFrame, edges: np.ndarray, blocks: pd.DataFrame | None
+) -> tuple[Figure, str]:
     labels, certainty = clusters["cluster"].to_numpy() - 1, clusters["probability"].to_numpy()
-    figure = Figure((9, 4.6))
-    left, matrix = figure.subplots(1, 2)
-    places = np.argsort(np.lexsort((-certainty, labels)))[np.concatenate([edges, edges[:, ::-1]])]
-    nodes, cells = len(labels), min(len(labels), 200)
-    counts = np.histogram2d(places[:, 0], places[:, 1], bins=cells, range=[(0, nodes)] * 2)[0]
+    places = np.argsort(np.lexsort((-certainty, labels)))
+    layout = [["nodes", "matrix"]] if blocks is None else [["nodes", "matrix"], ["blocks", "blocks"]]
+    heights = [4.6, 1.2][: len(layout)]
+    figure = Figure((9, sum(heights)))
+    panels = figure.subplot_mosaic(layout, height_ratios=heights)  # type: ignore[arg-type]
+
+    if len(labels) > _MOST_DRAWN_NODES:
+        left = panels["nodes"]
+        left.scatter(places, certainty, 6, cluster_colours(labels), rasterized=True)
+        left.set(ylim=(0, 1.03), xlabel="nodes, by cluster", title="probability of the node's cluster")
+        caption = "Left: how sure each node's place is."
+    else:
+        _draw_network(panels["nodes"], clusters, edges)
+        caption = "Left: the network, coloured by cluster; a paler node is less sure."
+    _draw_matrix(panels["matrix"], places[edges], np.bincount(labels))
+    caption += " Right: the adjacency matrix, sorted by cluster and then by probability."
+    if blocks is not None:
+        _draw_number(panels["blocks"], blocks)
+        caption += " Below: the posterior of the number of blocks."
+    return figure, caption
+
+
+def _draw_matrix(axes: Any, edges: np.ndarray, sizes: np.ndarray) -> None:
+    nodes, ends = sizes.sum(), np.concatenate([edges, edges[:, ::-1]])
+    counts = np.histogram2d(ends[:, 0], ends[:, 1], bins=min(nodes, 200), range=[(0, nodes)] * 2)[0]
     darkest = np.quantile(counts[counts > 0], 0.95)
-    matrix.imshow(
-        counts, cmap="Greys", vmin=0, vmax=darkest, extent=(0, nodes, nodes, 0), interpolation="none"
-    )
-    sizes = np.bincount(labels)
+    axes.imshow(counts, cmap="Greys", vmin=0, vmax=darkest, extent=(0, nodes, nodes, 0), interpolation="none")
     for label, (end, size) in enumerate(zip(np.cumsum(sizes), sizes, strict=True)):
         low = end - size
-        matrix.plot(
+        axes.plot(
             [low, end, end, low, low], [low, low, end, end, low], color=cluster_colours(label), clip_on=False
         )
-    matrix.set(title="edges", xlabel="nodes, by cluster", xlim=(0, nodes), ylim=(nodes, 0))
-    caption = "Right: the adjacency matrix, sorted by cluster and then by probability."
-    if nodes > _MOST_DRAWN_NODES:
-        left.scatter(
-            np.argsort(np.lexsort((-certainty, labels))),
-            certainty,
-            6,
-            cluster_colours(labels),
-            rasterized=True,
-        )
-        left.set(ylim=(0, 1.03), xlabel="nodes, by cluster", title="probability of the node's cluster")
-        return figure, f"Left: how sure each node's place is. {caption}"
-    _draw_network(left, clusters, edges)
-    return figure, f"Left: the network, coloured by cluster; a paler node is less sure. {caption}"
+    axes.set(title="edges", xlabel="nodes, by cluster", xlim=(0, nodes), ylim=(nodes, 0))
+
+
+def _draw_number(axes: Any, blocks: pd.DataFrame) -> None:
+    numbers = blocks["blocks"]
+    axes.bar(numbers, blocks["probability"])
+    limits = max(0.4, numbers.min() - 3.6), numbers.max() + 3.6
+    axes.set(xlabel="number of blocks", ylabel="probability", xlim=limits)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _draw_network(axes: Any, clusters: pd.DataFrame, edges: np.ndarray) -> None:

@@ -1,0 +1,59 @@
+"""A network fit under the paper's prior, with a given number of blocks."""
+
+import numpy as np
+
+from mtmlib.backends.streams import generator
+from mtmlib.fit.network.problem import NetworkProblem
+from mtmlib.fit.network.spectral import cluster, spectrum
+from mtmlib.fit.work import Costs
+from mtmlib.io.networks.reading import Network
+from mtmlib.models.base import State
+from mtmlib.models.sbm import BlockModel
+from mtmlib.samplers.chain import Chain
+from mtmlib.samplers.mh import MH
+from mtmlib.samplers.trials import from_log_ratios
+from mtmlib.samplers.weights import find_weight
+
+_SEARCH_WORK = 1e9
+_SEARCH_SWEEPS = 40
+
+
+class PaperProblem(NetworkProblem):
+    model: BlockModel
+    advice = (
+        "The paper's prior favours blocks of equal size, and its chains move one node at a time: "
+        "try without --prior paper and --blocks."
+    )
+
+    def __init__(self, network: Network, blocks: int, degree_corrected: bool) -> None:
+        super().__init__(network, blocks, degree_corrected, "paper")
+        nodes = len(network.nodes)
+        # With α = p, a block may have any size from one node up.
+        self.model = BlockModel(network.edges, nodes, blocks, alpha=nodes, degree_corrected=degree_corrected)
+        self._vectors = spectrum(self.model, blocks).vectors
+        out_of_cache = 400 * (nodes > 20_000)
+        self._costs = Costs(
+            trial=(25 + 15 * degree_corrected) * blocks + out_of_cache,
+            move=200 + 40 * blocks + 10 * self.model.degrees.mean(),
+        )
+
+    def costs(self, state: State, swaps: bool) -> Costs:
+        return self._costs
+
+    def start(self, random: np.random.Generator) -> State:
+        """Refine a few partitions, by community and by degree, with a short chain each; keep the best."""
+        model, trial = self.model, self._costs.trial
+        iterations, ends = int(min(_SEARCH_SWEEPS * model.moves, _SEARCH_WORK / trial)), []
+        for attempt in range(int(np.clip(_SEARCH_WORK / (iterations * trial), 2, 12))):
+            labels = cluster(self._vectors, model.degrees if attempt % 2 else None, model.blocks, random)
+            chain = Chain(model, MH(), labels, seed=int(random.integers(2**62)), backend="numba")
+            ends.append(chain.advance(iterations).state)
+        return max(ends, key=model.log_posterior)
+
+    def trials(self, start: State, weight: str) -> int:
+        """Algorithm 2, in batches; a neighbourhood too large to weigh is represented by a sample."""
+        position, moves, pairs = self.model.at(start), self.model.moves, len(self.model.first)
+        sample = generator(0, "neighbours").permutation(moves)[: 20_000_000 // pairs]
+        batches = np.array_split(sample, 1 + len(sample) * pairs // 1_000_000)
+        ratios = np.concatenate([position.log_ratios(batch) for batch in batches])
+        return from_log_ratios(np.resize(ratios, moves), find_weight(weight), psi=0.9).n_hat

@@ -1,0 +1,64 @@
+"""Suit the partition model's proposal to a network. Any choice made here leaves the posterior as it is."""
+
+import numpy as np
+from scipy.special import softmax
+
+from mtmlib.backends.arrays import Floats
+from mtmlib.fit.network.spectral import adjacency
+from mtmlib.fit.work import Costs
+from mtmlib.models.base import State
+from mtmlib.models.partition import PartitionModel
+
+_MOST_VISITS = 32
+
+
+def _move_costs(model: PartitionModel, state: State) -> tuple[float, float, float]:
+    """Return the nanoseconds that it takes to try a move of a node, of a hyperparameter, and of blocks."""
+    width, degree = model.width(state), 2 * len(model.edges) / model.nodes
+    pair = 0.7 if model.degree_corrected else 1.0  # what scoring a pair of blocks costs, in relative terms
+    node = 400 + 4 * degree + (42 * pair + 0.4 * degree) * width + 400 * (model.nodes > 20_000)
+    return node, 500 + 35 * pair * width**2, 5000 + 100 * degree + 600 * pair * width
+
+
+def costs(model: PartitionModel, state: State) -> Costs:
+    others = model.shares.hyperparameters, model.shares.blocks
+    trial = np.dot([1 - sum(others), *others], _move_costs(model, state))
+    return Costs(float(trial), move=300 + 100 * model.width(state) + 10 * model.degrees.mean())
+
+
+def with_shares(model: PartitionModel, state: State) -> PartitionModel:
+    """Give the moves of nodes, of hyperparameters and of blocks like parts of the time, near this state.
+
+    A large network needs most of its time for its nodes, so there the other two get less.
+    """
+    node, hyperparameter, blocks = _move_costs(model, state)
+    return model.proposing(
+        hyperparameters=min(0.6 * node / hyperparameter, 40 / (model.nodes + 200)),
+        blocks=min(1, (2000 / model.nodes) ** 0.5) * 0.7 * node / blocks,
+    )
+
+
+def doubts(model: PartitionModel, state: State) -> Floats:
+    """Approximate each node's probability of not being in its likeliest block, given the other nodes.
+
+    The rates are taken as known, and the edges as Poisson, which makes this a product of matrices.
+    """
+    labels = np.unique(state[: model.nodes], return_inverse=True)[1]
+    width = int(labels.max()) + 1
+    sizes, edges = model.count(labels, width)
+    within = np.eye(width, dtype=bool)
+    a, b = model.rate_prior(state, within)
+    rates = (a + edges) / (b + model.pairs(sizes[:, None], sizes, within))
+    links = adjacency(model, np.ones(model.nodes)) @ np.eye(width)[labels]
+    expected = rates @ sizes
+    # Under degree correction only the shares of a node's edges that go to each block count.
+    exposure = np.outer(model.degrees, np.log(expected)) if model.degree_corrected else expected
+    return 1 - softmax(np.log(sizes) + links @ np.log(rates) - exposure, axis=1).max(axis=1)
+
+
+def with_visits(model: PartitionModel, doubt: Floats) -> PartitionModel:
+    """Visit the nodes in doubt more often. At least half of the visits stay spread over all nodes."""
+    # A node that seldom moves changes the log posterior much when it does, hence the low power.
+    need = np.minimum(doubt, 0.05) ** 0.4
+    extra = np.minimum(need / max(need.mean(), 1e-12), _MOST_VISITS).astype(np.int64)
+    return model.proposing(np.repeat(np.arange(model.nodes), 1 + extra))
