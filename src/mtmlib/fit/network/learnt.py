@@ -35,7 +35,7 @@ class LearntProblem(NetworkProblem):
         # The proposal is fixed here, from the data alone, so that a resumed run has the same one.
         (pilot,) = self._search.find([generator(0, "pilot")], most_attempts=1)
         doubts = proposal.doubts(model, pilot)
-        self.model = proposal.with_visits(proposal.with_shares(model, pilot), doubts)
+        self.model = proposal.with_visits(proposal.with_shares(model, pilot, doubts.sum()), doubts)
         self._chance_of_moving = float(doubts[self.model.visits].mean())
         self.advice = "ADVICE"
         if sampler in _NODE_BY_NODE:

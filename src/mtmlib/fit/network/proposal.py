@@ -1,5 +1,7 @@
 """Suit the partition model's proposal to a network. Any choice made here leaves the posterior as it is."""
 
+import math
+
 import numpy as np
 from scipy.special import softmax
 
@@ -16,8 +18,8 @@ def _move_costs(model: PartitionModel, state: State) -> tuple[float, float, floa
     """Return the nanoseconds that it takes to try a move of a node, of a hyperparameter, and of blocks."""
     width, degree = model.width(state), 2 * len(model.edges) / model.nodes
     pair = 0.7 if model.degree_corrected else 1.0  # what scoring a pair of blocks costs, in relative terms
-    node = 400 + 4 * degree + (42 * pair + 0.4 * degree) * width + 400 * (model.nodes > 20_000)
-    return node, 500 + 35 * pair * width**2, 5000 + 100 * degree + 600 * pair * width
+    node = 300 + 4 * degree + (38 * pair + 0.4 * degree) * width + 400 * (model.nodes > 20_000)
+    return node, 500 + 35 * pair * width**2, 2500 + 70 * degree + 400 * pair * width
 
 
 def costs(model: PartitionModel, state: State) -> Costs:
@@ -26,16 +28,21 @@ def costs(model: PartitionModel, state: State) -> Costs:
     return Costs(float(trial), move=300 + 100 * model.width(state) + 10 * model.degrees.mean())
 
 
-def with_shares(model: PartitionModel, state: State) -> PartitionModel:
+def with_shares(model: PartitionModel, state: State, unsure: float = math.inf) -> PartitionModel:
     """Give the moves of nodes, of hyperparameters and of blocks like parts of the time, near this state.
 
-    A large network needs most of its time for its nodes, so there the other two get less.
+    The nodes get more in a large network, and less if the expected number of `unsure` ones is near zero.
     """
     node, hyperparameter, blocks = _move_costs(model, state)
-    return model.proposing(
-        hyperparameters=min(0.6 * node / hyperparameter, 40 / (model.nodes + 200)),
-        blocks=min(1, (2000 / model.nodes) ** 0.5) * 0.7 * node / blocks,
+    # How many of each are drawn for one move of a node.
+    odds = (1 + 3 / (1 + unsure)) * np.array(
+        [
+            min(0.6 * node / hyperparameter, 15 / (model.nodes + 100)),
+            min(1, 2000 / model.nodes) ** 0.7 * node / blocks,
+        ]
     )
+    shares = odds / (1 + odds.sum())
+    return model.proposing(hyperparameters=shares[0], blocks=shares[1])
 
 
 def doubts(model: PartitionModel, state: State) -> Floats:

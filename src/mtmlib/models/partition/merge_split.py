@@ -20,8 +20,13 @@ from mtmlib.models.partition.posterior import ABSENT, Counts, PartitionPosterior
 
 KIND, THIN, SCREEN, REFINE, ANCHORS, OTHER_ANCHORS, PASSES = 0, 1, 2, 3, 4, 8, 12
 """Where each choice reads the seed's stream."""
-SCANS = 2
-"""Half of the moves make this many scans, which find sharp splits. The rest suit the splits in doubt."""
+SCANS, SCANNED = 2, 0.25
+"""That share of the moves make this many scans, which find sharp splits. The rest suit splits in doubt."""
+EAGERNESS = 16
+"""Large blocks are tried for a merge up to this much more often than for a split.
+
+Most merges are refused before any node is allocated, so this costs little, and it ends spurious splits soon.
+"""
 
 
 class Shares(NamedTuple):
@@ -102,12 +107,14 @@ def propose(start: BlockCounts, shares: Shares, seed: int) -> Proposal:
         return Proposal()
     if not model.fewest <= start.blocks + int(splits) - int(merges) <= model.most:
         return Proposal()
-    # The reverse move involves the same nodes, so the chance of going on cancels.
-    if numbers[THIN] * start.sizes[list({keep, other, first})].sum() >= shares.typical_size:
+    # The reverse move involves the same nodes, so the chance of going on cancels but for the eagerness.
+    chance = min(1.0, shares.typical_size / start.sizes[list({keep, other, first})].sum())
+    eagerness = min(EAGERNESS, 1 / chance)
+    if numbers[THIN] >= (chance if splits else chance * eagerness):
         return Proposal()
 
-    counts, forward, backward = start.copy(), 0.0, 0.0
-    scans = SCANS if numbers[REFINE] < 0.5 else 0
+    counts, forward = start.copy(), 0.0
+    scans = SCANS if numbers[REFINE] < SCANNED else 0
     if merges:
         for node in counts.members(other):
             counts.relabel(node, keep)
@@ -116,8 +123,11 @@ def propose(start: BlockCounts, shares: Shares, seed: int) -> Proposal:
     log_ratio = counts.score() - start.score()
     # A lone merge goes on with probability min(1, π(y)/π(x)), which spares the hopeless ones their passes.
     if not splits:
-        forward = min(log_ratio, 0.0)
-        if math.log(numbers[SCREEN]) >= forward:
+        if math.log(numbers[SCREEN]) >= log_ratio:
             return Proposal()
-    backward = _allocate(start.copy(), merged, other, seed, scans, labels) if merges else min(-log_ratio, 0.0)
+        forward = min(log_ratio, 0.0) + math.log(eagerness)
+    if merges:
+        backward = _allocate(start.copy(), merged, other, seed, scans, labels)
+    else:
+        backward = min(-log_ratio, 0.0) + math.log(eagerness)
     return Proposal(counts.state, log_ratio, forward, backward)

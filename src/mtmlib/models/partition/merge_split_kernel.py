@@ -23,10 +23,12 @@ from mtmlib.models.partition.counts_kernel import (
 )
 from mtmlib.models.partition.merge_split import (
     ANCHORS,
+    EAGERNESS,
     KIND,
     OTHER_ANCHORS,
     PASSES,
     REFINE,
+    SCANNED,
     SCANS,
     SCREEN,
     THIN,
@@ -112,7 +114,7 @@ def _allocate(
 ) -> float:
     """As `merge_split._allocate`. The goal of a steered allocation is the labels before the move."""
     keep, order, size = np.int64(counts.labels[anchors[0]]), moves.order, 0
-    scans = SCANS if uniform(stream, REFINE) < 0.5 else 0
+    scans = SCANS if uniform(stream, REFINE) < SCANNED else 0
     for node in moves.members[: moves.now.size]:
         label = counts.labels[node]
         if (label == keep or label == other) and node != anchors[0] and node != anchors[1]:
@@ -178,12 +180,14 @@ def propose(moves: MergeSplitKernel, counts: CountsKernel, stream: Stream) -> tu
         return nothing
     size = sizes[keep] + (sizes[other] if merges else 0) + (sizes[first] if first != keep else 0)
     allowed = moves.fewest <= blocks + splits - merges <= moves.most
-    if not allowed or uniform(stream, THIN) * size >= shares.typical_size:
+    chance = min(1.0, shares.typical_size / size)
+    eagerness = min(float(EAGERNESS), 1 / chance)
+    if not allowed or uniform(stream, THIN) >= (chance if splits else chance * eagerness):
         return nothing
 
     log_ratio = _log_merge_ratio(counts, keep, other, blocks) if merges else 0.0
-    forward, backward = min(log_ratio, 0.0), 0.0
-    if not splits and elementary.log(uniform(stream, SCREEN)) >= forward:
+    forward, backward = min(log_ratio, 0.0) + elementary.log(eagerness), 0.0
+    if not splits and elementary.log(uniform(stream, SCREEN)) >= log_ratio:
         return nothing
     _list_members(moves, counts, keep, other, first)
     members = moves.members[:size]
@@ -197,4 +201,4 @@ def propose(moves: MergeSplitKernel, counts: CountsKernel, stream: Stream) -> tu
         forward = _allocate(moves, counts, parted, new, stream, not splits)
         log_ratio -= _log_merge_ratio(counts, first, new, blocks + 1 - merges)
     exchange_labels(counts, members, moves.labels)
-    return log_ratio, forward, backward if merges else min(-log_ratio, 0.0)
+    return log_ratio, forward, backward if merges else min(-log_ratio, 0.0) + elementary.log(eagerness)

@@ -12,6 +12,11 @@ from mtmlib.models.partition.moves import SHIFTS, Partition
 from mtmlib.models.partition.posterior import Counts, PartitionPosterior
 
 
+def _first_shares(is_fixed: bool) -> Shares:
+    merge_or_split, resplit = (0.0, 0.5) if is_fixed else (0.86, 0.07)
+    return Shares(0.05, 0.05, merge_or_split, resplit, typical_size=10.0)
+
+
 class PartitionModel(PartitionPosterior):
     """A simple undirected graph whose p nodes fall into an unknown number of blocks, K.
 
@@ -53,14 +58,7 @@ class PartitionModel(PartitionPosterior):
         """A draw weighs all the labels of one node, so this many draws make a sweep."""
         self.visits: Counts = np.arange(self.nodes)
         """The node to move is drawn from this list, which holds every node at least once."""
-        is_fixed = self.fewest == self.most
-        self.shares = Shares(
-            hyperparameters=0.01 + 1 / (self.nodes + 4),
-            blocks=0.05,
-            merge_or_split=0.0 if is_fixed else 0.7,
-            resplit=0.5 if is_fixed else 0.2,
-            typical_size=10.0,
-        )
+        self.shares = _first_shares(self.fewest == self.most)
 
     def proposing(self, visits: Counts | None = None, **shares: float) -> "PartitionModel":
         """Return the same posterior, with another list of nodes to visit or other shares of the moves."""
@@ -73,6 +71,7 @@ class PartitionModel(PartitionPosterior):
         """Return the model with other bounds on K. It shares this one's copy of the graph."""
         model = copy(self)
         model.fewest, model.most = int(fewest), int(most)
+        model.shares = _first_shares(fewest == most)
         return model
 
     @property

@@ -21,7 +21,12 @@ ABSENT = 255
 HYPERPARAMETERS = 4
 """A state ends in the grid places of the shape and the scale within blocks, and of those between blocks."""
 GRID = 128
-SHAPES = np.geomspace(1 / 8, 128, GRID)
+SHAPES = GRID / np.arange(GRID, 0, -1)
+"""Their inverses, the rates' squared coefficients of variation, are evenly spaced up to 1.
+
+A shape below 1 has an infinite density at zero. Pairs of blocks with no edges then cost next to nothing, and
+communities break into fragments.
+"""
 _LARGEST_SCALE = 10
 
 
@@ -115,8 +120,7 @@ class PartitionPosterior(Model):
             np.array([pairs, all_pairs - pairs]) + 2
         )
         within, between = np.searchsorted(self.scales[:-1], rates)
-        shape = np.searchsorted(SHAPES, 1)
-        return np.append(labels, [shape, within, shape, between])
+        return np.append(labels, [0, within, 0, between])
 
     def fingerprint(self, state: State) -> int:
         return int((self.keys * state.astype(np.uint64)).sum())
