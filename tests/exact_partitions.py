@@ -1,4 +1,4 @@
-"""The posterior of docs/networks.md on every partition of a small graph. It uses none of the library's code."""
+"""The posterior of docs/networks.md on each partition of a small graph, with none of the library's code."""
 
 import itertools
 import math
@@ -49,7 +49,9 @@ def posterior(edges, nodes, degree_corrected):
         count, links = len(sizes), Counter(tuple(sorted(labels[list(edge)])) for edge in edges)
         # Draw K, then a list of sizes, then the labels. K! labellings give one partition.
         labellings = math.factorial(nodes) / math.prod(map(math.factorial, sizes))
-        prior = 1 / math.factorial(count) / math.comb(nodes - 1, count - 1) / labellings * math.factorial(count)
+        prior = (
+            1 / math.factorial(count) / math.comb(nodes - 1, count - 1) / labellings * math.factorial(count)
+        )
         rooms = [size**2 / 2 if degree_corrected else math.comb(size, 2) for size in sizes]
         within = [(links[r, r], room) for r, room in enumerate(rooms)]
         between = [(links[r, s], sizes[r] * sizes[s]) for r, s in itertools.combinations(range(count), 2)]
@@ -76,3 +78,17 @@ def sampling_error(exact, draws):
     """Return the mean of that distance for so many independent draws."""
     chances = (exact / exact.sum()).to_numpy()
     return np.abs(np.random.default_rng(0).multinomial(draws, chances, 20) / draws - chances).sum() / 40
+
+
+def largest_z(labels, exact):
+    """Compare how often each pair of nodes shares a block, and each tenth of the partitions is drawn.
+
+    Return the largest error, in the standard errors of independent draws.
+    """
+    exact = (exact / exact.sum()).sort_values()
+    seen = pd.Series(keys(labels)).value_counts(normalize=True).reindex(exact.index, fill_value=0)
+    together = exact.index.to_numpy()[:, None] >> np.arange(math.comb(labels.shape[1], 2)) & 1
+    tenths = np.eye(10)[np.arange(len(exact)) * 10 // len(exact)]
+    events = np.hstack([together, tenths])
+    chances = exact.to_numpy() @ events
+    return np.max(np.abs(seen.to_numpy() @ events - chances) / np.sqrt(chances * (1 - chances) / len(labels)))

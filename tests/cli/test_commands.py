@@ -92,7 +92,7 @@ def test_the_command_is_the_function_and_predicts(capsys):
         ("fit regression examples/diabetes.csv --response Target", "Did you mean 'target'"),
         ("fit network examples/karate.csv --blocks 35", "34 nodes, too few"),
         ("fit network examples/karate.csv --blocks 2 --sampler mh+swaps", "regression"),
-        ("fit network examples/karate.csv", "--blocks"),
+        ("fit network examples/karate.csv --prior paper", "--blocks"),
         ("predict examples examples/diabetes.csv", "no finished fit"),
         ("examples", "exists"),
     ],

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from exact_partitions import EIGHT, distance, posterior, sampling_error
 
 from mtmlib import BlockModel, InputError, fit_network
 from mtmlib.fit import runner
@@ -22,21 +23,35 @@ def agreement(fit, truth):
 
 def test_labels_are_aligned_before_they_are_averaged():
     states = np.array([[[0, 0, 0, 1, 2], [0, 0, 1, 1, 2]], [[2, 2, 2, 0, 1], [1, 1, 1, 2, 0]]], np.uint8)
-    renamed, membership = align(Draws(states, 0, np.zeros((2, 2)), np.zeros((2, 2)), np.arange(2)), 3)
+    draws = Draws(states, 0, np.zeros((2, 2)), np.zeros((2, 2)), np.arange(2))
+    renamed, membership = align(draws, draws.best)
     assert renamed.reshape(4, 5).tolist() == [[0, 0, 0, 1, 2], [0, 0, 1, 1, 2], *[[0, 0, 0, 1, 2]] * 2]
     assert membership.tolist() == [[1, 0, 0], [1, 0, 0], [0.75, 0.25, 0], [0, 1, 0], [0, 0, 1]]
 
 
 @pytest.mark.parametrize("corrected", [False, True])
-def test_draws_agree_with_enumeration(corrected):
+def test_the_papers_prior_agrees_with_enumeration(corrected):
     edges = np.array([(0, 1), (0, 2), (1, 2), (2, 3), (3, 4), (3, 5), (4, 5)])
     model = BlockModel(edges, 6, 2, degree_corrected=corrected)
     states = np.array(list(itertools.product([0, 1], repeat=6)))
     chances = np.exp([model.log_posterior(state) for state in states])
-    fit = fit_network(edges, 2, degree_corrected=corrected, iterations=100_000)
+    fit = fit_network(edges, 2, degree_corrected=corrected, prior="paper", iterations=100_000)
     drawn = fit.to_arviz().posterior["cluster"].to_numpy().reshape(-1, 6)
     together = chances @ (states == states[:, :1]) / chances.sum()
     np.testing.assert_allclose((drawn == drawn[:, :1]).mean(axis=0), together, atol=0.04)
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_partitions_and_their_number_agree_with_enumeration(corrected):
+    fit = fit_network(np.array(EIGHT), degree_corrected=corrected)
+    assert fit.converged
+    assert fit.table["node"].tolist() == list("01234567")
+    exact = posterior(EIGHT, 8, corrected)
+    drawn = fit.to_arviz().posterior["cluster"].to_numpy().reshape(-1, 8)
+    assert distance(drawn, exact["probability"]) < 1.5 * sampling_error(exact["probability"], len(drawn))
+    found = fit.tables["blocks"].set_index("blocks")["probability"]
+    errors = found.sub(exact.groupby("blocks")["probability"].sum(), fill_value=0)
+    assert errors.abs().max() < 4 * 0.5 / np.sqrt(fit.summary["min_ess"])
 
 
 def test_degree_correction_finds_the_karate_clubs(examples):
@@ -80,7 +95,7 @@ def test_as_many_blocks_as_nodes():
     assert fit_network([("a", "b"), ("b", "c")], 3, **SHORT).table["cluster"].nunique() == 3
 
 
-@pytest.mark.parametrize(("blocks", "message"), [(10, "9 nodes, too few for 10"), (1, "from 2 to 100")])
+@pytest.mark.parametrize(("blocks", "message"), [(10, "9 nodes, too few for 10"), (1, "from 2 to 255")])
 def test_a_wrong_number_of_blocks(blocks, message):
     with pytest.raises(InputError, match=message):
         fit_network(CLIQUES, blocks)

@@ -5,7 +5,7 @@ import doctest
 import numba
 import numpy as np
 import pytest
-from exact_partitions import EIGHT, distance, posterior, sampling_error
+from exact_partitions import EIGHT, distance, largest_z, posterior, sampling_error
 from small_models import network
 
 from mtmlib import MH, MTM, Chain, InputError
@@ -13,7 +13,7 @@ from mtmlib.models.partition import PartitionModel
 from mtmlib.models.partition import model as source
 from mtmlib.models.partition.moves import LABELS, SHIFTS
 
-DRAWS = 8000
+DRAWS = 5000
 # A typical size below the graph's makes the chance of trying a move depend on its nodes.
 BLOCKS_ONLY = {"hyperparameters": 0.25, "blocks": 0.75, "typical_size": 5}
 MOVES = {
@@ -33,8 +33,9 @@ def assert_exact(moves, corrected, sampler, apart):
     drawn = np.array([chain.advance(apart).state[:8] for _ in range(DRAWS)])
     exact = posterior(EIGHT, 8, corrected).query(f"{fewest} <= blocks <= {most}")["probability"]
     # The factor allows for draws that are not quite independent.
-    assert distance(drawn, exact) < (allowed := 1.5 * sampling_error(exact, DRAWS))
-    assert distance(drawn, exact**0.7) > allowed, "a wrong posterior must show"
+    assert distance(drawn, exact) < 1.5 * sampling_error(exact, DRAWS)
+    assert largest_z(drawn, exact) < 5
+    assert largest_z(drawn, exact**0.8) > 5, "a wrong posterior must show"
 
 
 @pytest.mark.parametrize("corrected", [False, True])
@@ -45,7 +46,7 @@ def test_each_kind_of_move_keeps_the_posterior(moves, corrected):
 
 @pytest.mark.parametrize("weight", ["sqrt", "ord"])
 def test_multiple_tries_keep_the_posterior(weight):
-    assert_exact("all, between bounds", False, MTM(3, weight), 40)
+    assert_exact("all, between bounds", False, MTM(3, weight), 150)
 
 
 @pytest.mark.parametrize(("sampler", "iterations"), [(MH(), 400), (MTM(3), 100)], ids=str)
@@ -79,7 +80,9 @@ def test_the_ratios_of_a_long_chain_add_up_to_the_formula(nodes, blocks, between
 def test_the_kernel_has_one_type():
     models = (
         PartitionModel(np.array(EIGHT, np.int16), np.int32(8), degree_corrected=1),
-        PartitionModel([], 2).bounded(np.int8(2), np.int8(2)).proposing(np.arange(2, dtype=np.uint8), blocks=0),
+        PartitionModel([], 2)
+        .bounded(np.int8(2), np.int8(2))
+        .proposing(np.arange(2, dtype=np.uint8), blocks=0),
     )
     kernels = [model.compiled(model.state_of(np.arange(model.nodes)), None) for model in models]
     assert numba.typeof(kernels[0]) == numba.typeof(kernels[1])

@@ -23,6 +23,7 @@ _NODE_BY_NODE = ("lbmh", "mtit")  # One lists every move, and the other needs a 
 
 class LearntProblem(NetworkProblem):
     model: PartitionModel
+    advice = "Where the chains disagree, the nodes concerned get low probabilities in clusters.csv."
 
     def __init__(
         self, network: Network, blocks: int | None, degree_corrected: bool, sampler: str | None = None
@@ -30,19 +31,24 @@ class LearntProblem(NetworkProblem):
         super().__init__(network, blocks, degree_corrected, "learnt")
         nodes = len(network.nodes)
         fewest, most = blocks or 1, blocks or MOST_MEMBERSHIPS // nodes
-        model = PartitionModel(network.edges, nodes, fewest=fewest, most=most, degree_corrected=degree_corrected)
+        model = PartitionModel(
+            network.edges, nodes, fewest=fewest, most=most, degree_corrected=degree_corrected
+        )
         self._search = StartSearch(model)
         # The proposal is fixed here, from the data alone, so that a resumed run has the same one.
         (pilot,) = self._search.find([generator(0, "pilot")], most_attempts=1)
         doubts = proposal.doubts(model, pilot)
         self.model = proposal.with_visits(proposal.with_shares(model, pilot, doubts.sum()), doubts)
         self._chance_of_moving = float(doubts[self.model.visits].mean())
-        self.advice = "ADVICE"
         if sampler in _NODE_BY_NODE:
             self.model = self.model.proposing(blocks=0)
-            log.warning(f"The sampler {sampler} cannot merge or split blocks, so it may miss other partitions.")
+            log.warning(
+                f"The sampler {sampler} cannot merge or split blocks, so it may miss other partitions."
+            )
         if blocks:
-            log.info("The prior learns the blocks' sizes and rates. For the paper's prior, add --prior paper.")
+            log.info(
+                "The prior learns the blocks' sizes and rates. For the paper's prior, add --prior paper."
+            )
 
     def costs(self, state: State, swaps: bool) -> Costs:
         return proposal.costs(self.model, state)

@@ -50,7 +50,10 @@ class NetworkProblem(FitProblem):
         draws = self._labels_only(draws)
         blocks, largest, distances = compare(draws.states, draws.best)
         number = {"the number of blocks": blocks} if self._infers_blocks else {}
-        return number | {"the largest block's size": largest, "the distance from the best partition": distances}
+        return number | {
+            "the largest block's size": largest,
+            "the distance from the best partition": distances,
+        }
 
     def estimates(self, draws: Draws) -> Estimates:
         return estimate(self.model, self._nodes, self._labels_only(draws), self._infers_blocks)

@@ -61,7 +61,9 @@ class StartSearch:
         nodes = self._model.nodes
         for _ in range(_ROUNDS):
             model, seed = with_shares(self._relaxed, state), int(random.integers(2**62))
-            state = Chain(model, MH(), state, seed=seed, backend="numba").advance(self._iterations(state)).state
+            state = (
+                Chain(model, MH(), state, seed=seed, backend="numba").advance(self._iterations(state)).state
+            )
             state[:nodes] = _merge_largest(self._relaxed, state)
         # Blocks that were asked for and not found start as single nodes.
         while (vacant := int(state[:nodes].max()) + 1) < self._model.fewest:

@@ -54,8 +54,13 @@ def refresh(gibbs: GibbsKernel, counts: CountsKernel, block: int) -> None:
     queue_block(counts, none, block, none, none)
     queue_block(counts, width, block, none, np.int64(1))
     for other in range(width):
-        queue_between(counts, 2 * width + other, counts.edges[block, other], sizes[block] * (sizes[other] + 1))
-    queue[0, 2 * width + block], queue[1, 2 * width + block] = queue[0, width + block], queue[1, width + block]
+        queue_between(
+            counts, 2 * width + other, counts.edges[block, other], sizes[block] * (sizes[other] + 1)
+        )
+    queue[0, 2 * width + block], queue[1, 2 * width + block] = (
+        queue[0, width + block],
+        queue[1, width + block],
+    )
     score_queue(counts, 3 * width)
     total = 0.0
     for other in range(width):

@@ -55,12 +55,16 @@ class PartitionKernel(NamedTuple):
         return self.counts.labels.astype(np.int64)
 
 
-def build(model: PartitionPosterior, state: State, shares: Shares, visits: Counts, goal: int) -> PartitionKernel:
+def build(
+    model: PartitionPosterior, state: State, shares: Shares, visits: Counts, goal: int
+) -> PartitionKernel:
     results = dict.fromkeys(("shift", "total", "log_ratio", "forward", "backward"), 0.0)
     return PartitionKernel(
         moves=model.moves,
         goal=np.uint64(goal),
-        now=record(fingerprint=np.uint64(model.fingerprint(state)), node=_NONE, move=_NONE, size=0, **results),
+        now=record(
+            fingerprint=np.uint64(model.fingerprint(state)), node=_NONE, move=_NONE, size=0, **results
+        ),
         counts=counts_kernel.build(model, state),
         gibbs=gibbs_kernel.build(model.fewest, model.most),
         blocks=merge_split_kernel.build(model, shares),

@@ -117,7 +117,7 @@ def _allocate(
     scans = SCANS if uniform(stream, REFINE) < SCANNED else 0
     for node in moves.members[: moves.now.size]:
         label = counts.labels[node]
-        if (label == keep or label == other) and node != anchors[0] and node != anchors[1]:
+        if ((label == keep) | (label == other)) and node != anchors[0] and node != anchors[1]:
             partner = index_below(size + 1, uniform(stream, PASSES + size))
             order[size] = order[partner]
             order[partner] = node
