@@ -19,6 +19,9 @@ from mtmlib.models.partition.posterior import ABSENT, PartitionPosterior
 
 _LANES = 4
 
+int64: Any = np.int64
+"""Numba compiles a function anew for each literal and each type of integer, so arguments are cast to this."""
+
 
 class CountsKernel(NamedTuple):
     degree_corrected: bool
@@ -194,7 +197,7 @@ def relabel(counts: CountsKernel, node: int, label: int) -> None:
     """Move a node that is present. Its new label may be ABSENT."""
     if label != counts.labels[node]:
         count_links(counts, node)
-        enter(counts, np.int64(counts.labels[node]), np.int64(-1))
+        enter(counts, int64(counts.labels[node]), int64(-1))
         if label != ABSENT:
-            enter(counts, label, np.int64(1))
+            enter(counts, label, int64(1))
         counts.labels[node] = label

@@ -18,6 +18,7 @@ from mtmlib.models.partition.counts_kernel import (
     block_score,
     count_links,
     founding,
+    int64,
     queue_between,
     queue_block,
     score_queue,
@@ -50,9 +51,9 @@ def build(fewest: int, most: int) -> GibbsKernel:
 @outlined
 def refresh(gibbs: GibbsKernel, counts: CountsKernel, block: int) -> None:
     """Bring up to date all that is kept about the pairs of one block."""
-    width, sizes, queue, none = counts.now.width, counts.sizes, counts.queue, np.int64(0)
+    width, sizes, queue, none = counts.now.width, counts.sizes, counts.queue, int64(0)
     queue_block(counts, none, block, none, none)
-    queue_block(counts, width, block, none, np.int64(1))
+    queue_block(counts, width, block, none, int64(1))
     for other in range(width):
         queue_between(
             counts, 2 * width + other, counts.edges[block, other], sizes[block] * (sizes[other] + 1)
@@ -101,12 +102,12 @@ def _add_edges(gibbs: GibbsKernel, counts: CountsKernel, home: int) -> None:
 @outlined
 def weigh_labels(gibbs: GibbsKernel, counts: CountsKernel, node: int) -> None:
     """Fill in the log odds of each label of a node, against the label that it has."""
-    width, blocks, home = counts.now.width, counts.now.blocks, np.int64(counts.labels[node])
+    width, blocks, home = counts.now.width, counts.now.blocks, int64(counts.labels[node])
     sizes, degrees, links, log_odds = counts.sizes, counts.degrees, counts.links, gibbs.log_odds
     degree, left, scores = count_links(counts, node), sizes[home] - 1, counts.queue[2]
 
     # The pairs of the home block once the node has left, and each of them again with the node across it.
-    queue_block(counts, np.int64(0), home, np.int64(-1), np.int64(-1))
+    queue_block(counts, int64(0), home, int64(-1), int64(-1))
     for label in range(width):
         edges = counts.edges[home, label] - links[label] + links[home]
         queue_between(counts, width + label, edges if label != home else 0, left * (sizes[label] + 1))

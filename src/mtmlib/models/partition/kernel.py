@@ -13,6 +13,7 @@ from mtmlib.models.base import State
 from mtmlib.models.partition import counts_kernel, gibbs_kernel, merge_split_kernel
 from mtmlib.models.partition.counts_kernel import (
     CountsKernel,
+    int64,
     queue_between,
     queue_within,
     score_queue,
@@ -120,7 +121,7 @@ def draw(model: PartitionKernel, stream: Stream, moves: Any) -> None:
         if kind < shares.hyperparameters:
             moves[i] = first_shift + index_below(SHIFTS, u)
         elif kind < others:
-            moves[i] = first_shift + SHIFTS + np.int64(u * SEEDS)
+            moves[i] = first_shift + SHIFTS + int64(u * SEEDS)
         else:
             place = index_below(model.visits.size, (kind - others) / (1.0 - others))
             node = model.visits[min(place, model.visits.size - 1)]
@@ -171,7 +172,7 @@ def _log_shift_ratio(counts: CountsKernel, scales: Any, shift: int) -> float:
     which = shift // STEPS.size
     place = counts.offsets.size - 1 + which
     old = counts.labels[place]
-    new = np.int64(old) + STEPS[shift % STEPS.size]
+    new = int64(old) + STEPS[shift % STEPS.size]
     if not 0 <= new < GRID:
         return -math.inf
     counts.labels[place] = new
@@ -259,7 +260,7 @@ def _exchange_with_last(model: PartitionKernel) -> None:
     counts, members, changed = model.counts, model.last.members[: model.now.size], model.changed
     width = counts.now.width
     for node in members:
-        old, new = np.int64(counts.labels[node]), np.int64(model.last.labels[node])
+        old, new = int64(counts.labels[node]), int64(model.last.labels[node])
         if old != new:
             changed[old] = changed[new] = True
             model.now.fingerprint += np.uint64(new - old) * model.keys[node]

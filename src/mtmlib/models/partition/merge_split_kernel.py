@@ -14,6 +14,7 @@ from mtmlib.models.partition.counts_kernel import (
     count_links,
     enter,
     founding,
+    int64,
     queue_between,
     queue_block,
     queue_within,
@@ -59,20 +60,20 @@ def build(model: PartitionPosterior, shares: Shares) -> MergeSplitKernel:
 @kernel
 def _anchors(counts: CountsKernel, stream: Stream) -> tuple[int, int]:
     offsets, nodes, reach = counts.offsets, counts.offsets.size - 1, uniform(stream, 1)
-    first = second = np.int64(index_below(nodes, uniform(stream, 0)))
+    first = second = int64(index_below(nodes, uniform(stream, 0)))
     if reach < 0.25 or offsets[first] == offsets[first + 1]:
-        return first, np.int64(index_below(nodes, uniform(stream, 2)))  # type: ignore[return-value]
+        return first, int64(index_below(nodes, uniform(stream, 2)))
     for position in range(2, 3 if reach < 0.5 else 4):
         place = index_below(offsets[second + 1] - offsets[second], uniform(stream, position))
-        second = np.int64(counts.adjacent[offsets[second] + place])
-    return first, second  # type: ignore[return-value]
+        second = int64(counts.adjacent[offsets[second] + place])
+    return first, second
 
 
 @outlined
 def _log_merge_ratio(counts: CountsKernel, a: int, b: int, blocks: int) -> float:
     """What the log posterior gains if two of so many blocks become one."""
     width, sizes, edges, degrees = counts.now.width, counts.sizes, counts.edges, counts.degrees
-    size, none = sizes[a] + sizes[b], np.int64(0)
+    size, none = sizes[a] + sizes[b], int64(0)
     queue_block(counts, none, a, none, none)
     queue_block(counts, width, b, none, none)
     for other in range(width):
@@ -93,7 +94,7 @@ def _log_merge_ratio(counts: CountsKernel, a: int, b: int, blocks: int) -> float
 @inline
 def _log_odds(counts: CountsKernel, a: int, b: int, degree: int) -> float:
     """The log odds of block b against block a for the absent node of the `links`."""
-    width, scores, none, one = counts.now.width, counts.queue[2], np.int64(0), np.int64(1)
+    width, scores, none, one = counts.now.width, counts.queue[2], int64(0), int64(1)
     queue_block(counts, none, a, one, one)
     queue_block(counts, width, b, none, none)
     queue_block(counts, 2 * width, a, none, none)
@@ -113,7 +114,7 @@ def _allocate(
     moves: MergeSplitKernel, counts: CountsKernel, anchors: Any, other: int, stream: Stream, steered: bool
 ) -> float:
     """As `merge_split._allocate`. The goal of a steered allocation is the labels before the move."""
-    keep, order, size = np.int64(counts.labels[anchors[0]]), moves.order, 0
+    keep, order, size = int64(counts.labels[anchors[0]]), moves.order, 0
     scans = SCANS if uniform(stream, REFINE) < SCANNED else 0
     for node in moves.members[: moves.now.size]:
         label = counts.labels[node]
@@ -121,7 +122,7 @@ def _allocate(
             partner = index_below(size + 1, uniform(stream, PASSES + size))
             order[size] = order[partner]
             order[partner] = node
-            relabel(counts, node, np.int64(ABSENT))
+            relabel(counts, node, int64(ABSENT))
             size += 1
     relabel(counts, anchors[1], other)
     log_probability = 0.0
@@ -131,7 +132,7 @@ def _allocate(
             node = order[place]
             degree = count_links(counts, node)
             if scan > 0:
-                enter(counts, np.int64(counts.labels[node]), np.int64(-1))
+                enter(counts, int64(counts.labels[node]), int64(-1))
             log_odds = _log_odds(counts, keep, other, degree)
             log_keep = -max(log_odds, 0.0) - elementary.log(1.0 + elementary.exp(-abs(log_odds)))
             if steered and is_last:
@@ -141,7 +142,7 @@ def _allocate(
             if is_last:
                 log_probability += log_keep + log_odds if crosses else log_keep
             counts.labels[node] = label = other if crosses else keep
-            enter(counts, np.int64(label), np.int64(1))
+            enter(counts, int64(label), int64(1))
     return log_probability
 
 
@@ -160,7 +161,7 @@ def exchange_labels(counts: CountsKernel, members: Any, labels: Any) -> None:
     """Give some nodes other labels, and leave in place of those the labels that they had."""
     for node in members:
         label, labels[node] = labels[node], counts.labels[node]
-        relabel(counts, node, np.int64(label))
+        relabel(counts, node, int64(label))
 
 
 @outlined
@@ -169,13 +170,13 @@ def propose(moves: MergeSplitKernel, counts: CountsKernel, stream: Stream) -> tu
     shares, labels, sizes, kind = moves.shares, counts.labels, counts.sizes, uniform(stream, KIND)
     nothing, blocks = (-math.inf, 0.0, 0.0), counts.now.blocks
     merged = parted = _anchors(counts, skip(stream, ANCHORS))
-    keep, other = np.int64(labels[merged[0]]), np.int64(labels[merged[1]])
+    keep, other = int64(labels[merged[0]]), int64(labels[merged[1]])
     merges = kind >= shares.merge_or_split or keep != other
     splits = kind >= shares.merge_or_split or keep == other
     if kind >= shares.merge_or_split + shares.resplit:
         parted = _anchors(counts, skip(stream, OTHER_ANCHORS))
-    first = keep if labels[parted[0]] == other else np.int64(labels[parted[0]])
-    second = keep if labels[parted[1]] == other else np.int64(labels[parted[1]])
+    first = keep if labels[parted[0]] == other else int64(labels[parted[0]])
+    second = keep if labels[parted[1]] == other else int64(labels[parted[1]])
     if (merges and keep == other) or first != second or parted[0] == parted[1]:
         return nothing
     size = sizes[keep] + (sizes[other] if merges else 0) + (sizes[first] if first != keep else 0)
