@@ -1,8 +1,10 @@
 """Each study's data, start and target are what the paper describes."""
 
+import csv
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mtmlib.errors import InputError
@@ -55,6 +57,21 @@ def test_the_authors_layout_is_recognised(public_data):
         SpatialSetting()
     )
     assert setting.problem(setting.simulate(1, 2)).target.state.sum() == 31
+
+
+def test_the_authors_layout_is_known_by_its_values(public_data, tmp_path):
+    places, tree = (pd.read_csv(public_data / f"scm_layout/{name}.csv") for name in ("locations", "tree"))
+
+    def is_published(places, tree):
+        places.to_csv(
+            tmp_path / "locations.csv", index=False, float_format="%.3f", quoting=csv.QUOTE_NONNUMERIC
+        )
+        tree.to_csv(tmp_path / "tree.csv", index=False, lineterminator="\r\n")
+        return SpatialSetting(layout=tmp_path).equals_published(SpatialSetting())
+
+    assert is_published(places, tree[::-1])
+    assert not is_published(places.assign(mean=2 * places["mean"]), tree)
+    assert not is_published(places, pd.DataFrame({"source": range(999), "target": range(1, 1000)}))
 
 
 def test_stand_in_genotypes_are_in_linkage():

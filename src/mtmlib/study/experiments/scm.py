@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mtmlib.backends.sources import digest
 from mtmlib.errors import InputError
 from mtmlib.models.base import State, Target
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
     from mtmlib.study.plots.style import Plot
 
-AUTHORS_LAYOUT = "d69d8d218e74617c"
-"""The digest of the files of the one layout on which the paper ran."""
+AUTHORS_LAYOUT = "733e25f0c824122f"
+"""The digest of the one layout on which the paper ran."""
 _PILOT_SNR, _LEAST_COST, _MOST_DRAWS = 10, 5, 1000
 
 
@@ -71,6 +71,16 @@ def read_layout(locations: Path, tree: Path) -> Data:
     if (edges % 1).any():
         raise InputError(f"{tree} must hold row numbers of {locations.name}, from 0.")
     return {"locations": places[:, :2], "means": places[:, 2], "tree": edges.astype(np.int64)}
+
+
+def layout_digest(layout: Data) -> str:
+    """Hash the locations, their means and the tree's L1 length.
+
+    The authors' locations lie on a grid, so several spanning trees are shortest, and rounding picks one.
+    """
+    length = np.abs(np.diff(layout["locations"][layout["tree"]], axis=1)).sum()
+    values = np.concatenate([layout["locations"].ravel(), layout["means"], [length]])
+    return hashlib.sha256(np.round(1e6 * values).astype("<i8").tobytes()).hexdigest()[:16]
 
 
 def lasso_start(tree: Tree, response: Any) -> State:
@@ -129,7 +139,11 @@ class SpatialSetting(Setting):
     def equals_published(self, published: Setting) -> bool:
         """H depends more on the layout than on the sampler, so only the authors' layout is comparable."""
         same_keys = self.model_copy(update={"layout": None}) == published
-        return same_keys and digest(self.files()) == AUTHORS_LAYOUT
+        return same_keys and self._has_authors_layout
+
+    @cached_property
+    def _has_authors_layout(self) -> bool:
+        return self.layout is not None and layout_digest(read_layout(*self.files())) == AUTHORS_LAYOUT
 
 
 class SpatialStudy(Study):
