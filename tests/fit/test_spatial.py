@@ -1,10 +1,12 @@
 import itertools
+import math
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import multivariate_t
 
-from mtmlib import InputError, SpatialClustering, fit_spatial
+from mtmlib import InputError, fit_spatial
 from mtmlib.fit.spatial import data as spatial
 
 SHORT = {"iterations": 2000, "chains": 2}
@@ -16,19 +18,31 @@ def two_regions(x, y):
     )
 
 
-def test_means_agree_with_enumeration():
+@pytest.mark.parametrize("sampler", [None, "mtm"])
+def test_means_agree_with_enumeration(sampler):
     z = np.array([0.1, -0.2, 0.3, 1.2, 0.9, 1.0, 2.5])
-    standard = (z - z.mean()) / z.std()
-    model = SpatialClustering(standard, [(at, at + 1) for at in range(6)])
-    chances, means = [], []
-    for cuts in map(np.array, itertools.product([False, True], repeat=6)):
-        clusters = np.append(0, np.cumsum(cuts))
-        chances.append(np.exp(model.log_posterior(cuts)))
-        means.append((np.bincount(clusters, standard) / (0.01 + np.bincount(clusters)))[clusters])
-    fit = fit_spatial({"x": range(7), "y": [0] * 7, "z": z}, "x", "y", "z")
+    standard, chances, means = (z - z.mean()) / z.std(), [], []
+    for cuts in itertools.product([0, 1], repeat=6):
+        clusters = np.cumsum([0, *cuts])
+        # With the means and the variance integrated out, the response has a multivariate t distribution.
+        shared = (clusters[:, None] == clusters) / 0.01
+        likelihood = multivariate_t(shape=np.eye(7) + shared, df=1).pdf(standard)
+        chances.append(likelihood * 0.5 ** sum(cuts) / math.comb(6, sum(cuts)))
+        means.append(shared @ np.linalg.solve(np.eye(7) + shared, standard))
+    fit = fit_spatial({"x": range(7), "y": [0] * 7, "z": z}, "x", "y", "z", sampler=sampler)
     assert list(fit.table) == ["row", "cluster", "mean"]
+    assert fit.converged
     expected = z.mean() + z.std() * np.average(means, axis=0, weights=chances)
     np.testing.assert_allclose(fit.table["mean"], expected, atol=0.05)
+
+
+def test_a_map_with_ragged_boundaries_converges_on_its_means():
+    x, y, noise = *np.random.default_rng(0).random((2, 2000)), np.random.default_rng(1).normal(0, 0.3, 2000)
+    truth = (x > 0.5) + 2 * (y > 0.5)
+    fit = fit_spatial({"x": x, "y": y, "z": truth + noise}, "x", "y", "z")
+    assert fit.converged
+    assert sum(check["quantity"].startswith("the mean at row") for check in fit.summary["checks"]) == 40
+    assert np.std(fit.table["mean"] - truth) < 0.1
 
 
 LINE = np.linspace(0, 1, 40)

@@ -9,6 +9,7 @@ from mtmlib.backends.arrays import Floats
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import counted
 from mtmlib.fit.problem import Estimates
+from mtmlib.fit.spatial.pieces import Pieces, batches
 from mtmlib.models.scm import SpatialClustering
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,7 @@ _FEW_LOCATIONS = 8
 
 
 def _cluster_means(model: SpatialClustering, clusters: np.ndarray, response: Floats) -> Floats:
-    """The posterior means, by label. Labels that no location has get zero."""
+    """The posterior means, by label."""
     return np.bincount(clusters, response) / (model.shrinkage + np.bincount(clusters))
 
 
@@ -25,10 +26,10 @@ def estimate(
     model: SpatialClustering, rows: pd.Index, centre: float, deviation: float, draws: Draws
 ) -> Estimates:
     tree = model.tree
-    means, in_tree_order = np.zeros(model.p), model.response[tree.order]
-    for packed, share in zip(draws.distinct[0], draws.shares, strict=True):
-        tops = tree.tops(draws.unpack(packed))
-        means += share * _cluster_means(model, tops, in_tree_order)[tops]
+    means, states = np.zeros(model.p), draws.distinct[0]
+    for some in batches(len(states), model.p):
+        pieces = Pieces(model, draws.unpack(states[some]))
+        means += pieces.total_by_node(draws.shares[some][pieces.rows] * pieces.means)
     means = centre + deviation * means[tree.place]
 
     best = tree.clusters(draws.unpack(draws.best))

@@ -10,7 +10,9 @@ from mtmlib.fit.draws import Draws
 from mtmlib.fit.problem import Estimates, FitProblem, affordable_draws
 from mtmlib.fit.spatial.data import Measurements
 from mtmlib.fit.spatial.estimates import estimate
-from mtmlib.fit.spatial.starts import split_greedily
+from mtmlib.fit.spatial.learning import ShiftLearner, costs_of_map
+from mtmlib.fit.spatial.monitors import map_monitors
+from mtmlib.fit.spatial.starts import search
 from mtmlib.fit.work import Costs
 from mtmlib.io.tables import selection
 from mtmlib.models.base import State
@@ -31,19 +33,24 @@ class SpatialProblem(FitProblem):
         self.digest = digest(data.locations, data.values, data.rows.tolist())
         self.settings = data.columns | {"coordinates": data.plane.kind}
         self.sizes, self._scale = {"locations": count}, (float(centre), float(deviation))
-        self.draws, self.state_bytes = affordable_draws(count, 2e6, 1000), 1 + count // 8
+        self.state_bytes = 1 + count // 8
+        self.draws = affordable_draws(self.state_bytes, 16e6, 1000)
 
     def costs(self, state: State, swaps: bool) -> Costs:
-        return Costs(trial=20 if self.model.p < 20_000 else 40, move=200 + 10 * self.model.p**0.5)
+        return costs_of_map(self.model.p)
+
+    def default_sampler(self) -> str:
+        return "mh"
+
+    def learner(self, sampler: str) -> ShiftLearner:
+        super().learner(sampler)  # This refuses the proposals that only a regression has.
+        return ShiftLearner(self.model, self.apart)
 
     def start(self, random: np.random.Generator) -> State:
-        return split_greedily(self.model, random)
+        return search(self.model, [random], pairs=0)[0][0]
 
     def monitors(self, draws: Draws) -> dict[str, Floats]:
-        return {
-            "the number of clusters": draws.count_bits() + 1,
-            "the distance from the best partition": draws.count_bits(draws.best),
-        }
+        return map_monitors(self.model, self._data.rows, draws)
 
     def estimates(self, draws: Draws) -> Estimates:
         return estimate(self.model, self._data.rows, *self._scale, draws)

@@ -1,0 +1,75 @@
+"""Learn which shifts of a boundary to propose: those by which likely partitions differ.
+
+They come first from the search for starts, and then from each round's draws, so wherever two chains disagree
+the next round has a move between them. The list changes only between rounds, and affects only the mixing.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mtmlib.backends.arrays import Floats
+from mtmlib.backends.streams import hash_keys
+from mtmlib.fit.draws import Draws
+from mtmlib.fit.problem import Tuning
+from mtmlib.fit.spatial.differences import shifts_between
+from mtmlib.fit.spatial.pieces import batches
+from mtmlib.fit.spatial.starts import search
+from mtmlib.fit.work import Costs
+from mtmlib.models.base import Model, State
+from mtmlib.models.boundaries import BoundaryModel
+from mtmlib.models.boundaries.moves import MOST_EDGES, Shifts
+from mtmlib.models.scm import SpatialClustering
+
+_FIRST_PAIRS, _LATER_PAIRS = 2000, 500
+"""How many pairs of partitions are compared in the search, and after each round."""
+_LARGE_MAP = 100_000  # Past this many locations, fewer pairs are compared in proportion.
+_SHIFTS_PER_EDGE, _LEAST_ROOM = 3, 5000
+"""The room in the list. A longer list has rarer shifts, but proposes each less often."""
+
+
+def costs_of_map(locations: int) -> Costs:
+    return Costs(trial=20 if locations < 20_000 else 40, move=200 + 10 * locations**0.5)
+
+
+class ShiftLearner:
+    """The `Learner` of a map. Its tuning holds the distinct `shifts`, and how often each was `seen`."""
+
+    def __init__(
+        self,
+        model: SpatialClustering,
+        apart: Callable[[list[State], list[np.random.Generator]], list[State]],
+    ) -> None:
+        self._model, self._apart, self._share = model, apart, min(1, _LARGE_MAP / model.p)
+
+    def begin(self, generators: list[np.random.Generator]) -> tuple[Tuning, list[State]]:
+        starts, shifts = search(self._model, generators, self._share * _FIRST_PAIRS)
+        return self._tally(shifts, np.ones(len(shifts))), self._apart(starts, generators)
+
+    def update(self, tuning: Tuning, draws: Draws) -> Tuning:
+        # Each draw is compared with one of the next chain; if there is one chain, with a distant one.
+        states = draws.states.reshape(-1, draws.states.shape[-1])
+        first = np.unique(np.linspace(0, len(states) - 1, int(self._share * _LATER_PAIRS)).astype(int))
+        second = (first + min(draws.states.shape[1], len(states) // 2)) % len(states)
+        found = [
+            shifts_between(self._model, draws.unpack(states[first[some]]), draws.unpack(states[second[some]]))
+            for some in batches(len(first), self._model.p)
+        ]
+        seen = np.append(tuning["seen"], np.ones(sum(map(len, found))))
+        return self._tally(np.concatenate([tuning["shifts"], *found]), seen)
+
+    def _tally(self, rows: Shifts, seen: Floats) -> Tuning:
+        """Merge equal rows, and keep those seen most often."""
+        hashes = rows.astype(np.uint64) @ hash_keys(MOST_EDGES)
+        _, firsts, places = np.unique(hashes, return_index=True, return_inverse=True)
+        totals = np.bincount(places, seen)
+        kept = np.argsort(-totals, kind="stable")[: max(_LEAST_ROOM, _SHIFTS_PER_EDGE * self._model.moves)]
+        return {"shifts": rows[firsts[kept]], "seen": totals[kept]}
+
+    def model(self, tuning: Tuning) -> BoundaryModel:
+        """List a shift by the root of how often it was seen, so that the rare ones get their turn too."""
+        copies = np.sqrt(tuning["seen"] / 2).round().astype(int)
+        return BoundaryModel(self._model, np.repeat(tuning["shifts"], copies, axis=0))
+
+    def costs(self, model: Model, state: State) -> Costs:
+        return costs_of_map(self._model.p)
