@@ -112,7 +112,7 @@ def test_spaces_with_a_tab_and_a_star():
     assert len(read(CASES / "star.csv").response) == 11
 
 
-@pytest.mark.parametrize("form", ["coded", "widened", "masked", "frame", "another code"])
+@pytest.mark.parametrize("form", ["coded", "widened", "masked", "frame", "another code", "floats", "nan"])
 def test_missing_calls_in_an_array_are_as_in_the_bed(form):
     bed = CASES / "missing_calls.bed"
     expected = read(bed, None)
@@ -124,6 +124,8 @@ def test_missing_calls_in_an_array_are_as_in_the_bed(form):
         "widened": calls.astype(int),
         "masked": np.ma.array(calls.clip(0), mask=calls < 0),
         "frame": pd.DataFrame(calls),
+        "floats": calls.astype(float),
+        "nan": np.where(calls < 0, np.nan, calls).astype(np.float32),
         "another code": calls.clip(-1),
     }[form]
     found = read(given, expected.response, missing=-1)
@@ -138,6 +140,7 @@ def test_a_mask_marks_missing_values(table):
     design, response = table[[*"abcd"]].to_numpy(), table["y"].to_numpy()
     masked = read(np.ma.masked_greater(design, 2), np.ma.masked_less(response, -2))
     assert len(masked.response) < 80
+    assert_same(read(list(np.ma.masked_greater(design, 2)), np.ma.masked_less(response, -2)), masked)
     assert_same(masked, read(np.where(design > 2, np.nan, design), np.where(response < -2, np.nan, response)))
 
 
@@ -193,6 +196,8 @@ CONTAINERS = {
     "xarray": xarray.Dataset.from_dataframe,
     "records": lambda frame: frame.to_records(index=False),
     "list of rows": lambda frame: frame.to_dict("records"),
+    "named tuples": lambda frame: list(frame.itertuples(index=False)),
+    "generator": lambda frame: iter(frame.to_dict("records")),
     "nullable": lambda frame: frame.convert_dtypes(),
     "arrow types": lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
 }
@@ -203,6 +208,11 @@ def test_any_frame_is_as_the_pandas_frame(table, container):
     table = table.assign(site=["north", "south", "west", None] * 20, day=pd.date_range("2020", periods=80))
     table.loc[5, "a"] = np.nan
     assert_same(read(CONTAINERS[container](table)), read(table))
+
+
+def test_each_cell_of_a_grid_is_a_row():
+    grid = xarray.Dataset({"y": (("a", "b"), [[1, 5], [2, 9]])}, {"a": [10, 20], "b": [0, 1]})
+    assert_same(read(grid), read({"a": [10, 10, 20, 20], "b": [0, 1, 0, 1], "y": [1, 5, 2, 9]}))
 
 
 def test_a_response_from_another_library(table):

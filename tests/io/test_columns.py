@@ -1,7 +1,9 @@
 """Each kind of cell that people save, and what it must become. All the data are made up."""
 
+import bz2
 import datetime as dt
 import logging
+import lzma
 
 import numpy as np
 import pandas as pd
@@ -59,6 +61,18 @@ def days(*dates):
         (["52°30'36\"N", "33°15′S", "10.5° W"], [52.51, -33.25, -10.5]),
         (["１２．５", "٣٫٥"], [12.5, 3.5]),
         (["'12", '="007"'], [12, 7]),
+        (["12 NTU", "NA", "0.5 NTU"], [12, NAN, 0.5]),
+        (["88 mL/min/1.73m2", "61 mL/min/1.73m2"], [88, 61]),
+        (["$10,000/yr", "$9,500/yr"], [10000, 9500]),
+        (["1.5x", "2x"], [1.5, 2]),
+        (["$1.5 million", "$2 billion"], [1.5e6, 2e9]),
+        (["£10.5m", "£300k"], [10.5e6, 3e5]),
+        (["2,5 Mio. €", "1 Mrd. €"], [2.5e6, 1e9]),
+        (["USD10.50", "USD7.25"], [10.5, 7.25]),
+        (["1 1/2", "-2 3/4", "1½", "¾", "3"], [1.5, -2.75, 1.5, 0.75, 3]),
+        (["5'11\"", "6′0″", "5 ft 2 in"], [71, 72, 62]),
+        (["10·1", "0·05"], [10.1, 0.05]),
+        (["1", "(X)", "(D)", "(NA)", "*****", "·", "/", ": c", "#SPILL!", "2"], [1, *[NAN] * 8, 2]),
         (["1", "*", ".a", "._", "\\N", "#NV", "-1.#IND", "..", "Unknown", "2"], [1, *[NAN] * 8, 2]),
     ],
     ids=str,
@@ -93,6 +107,24 @@ def test_numbers_as_they_are_displayed(table_of, caplog, cells, values):
             days("2020-01-01 06:00", "2020-01-02 12:00"),
         ),
         (["2020-01-01", "0000-00-00", "2020-07-01 14:00 CEST"], days("2020-01-01", None, "2020-07-01 12:00")),
+        (["13/01/2020 1:30:00 p. m.", "14/01/2020 - 09:00"], days("2020-01-13 13:30", "2020-01-14 09:00")),
+        (["1.1.2018 1.00.00", "2.1.2018, 9:30 Uhr"], days("2018-01-01 01:00", "2018-01-02 09:30")),
+        (["2020:01:13 10:00:00", "2020-01-14_10-30-00"], days("2020-01-13 10:00", "2020-01-14 10:30")),
+        (["07/27/2020 13:22 PM", "March 2, 2020, 3 PM"], days("2020-07-27 13:22", "2020-03-02 15:00")),
+        (["lundi 2 mars 2020", "2020年3月3日 9時30分"], days("2020-03-02", "2020-03-03 09:30")),
+        (
+            [
+                "Mon Jan 13 2020 10:00:00 GMT+0100 (Central European Standard Time)",
+                "2020-01-13T10:00:00+01:00[Europe/Paris]",
+                "2020-01-13 10:00:00 +0100 CET",
+                "2020/01/13 10:00:00 AM GMT+1",
+                "2020-01-13 09:00:00 IST",
+            ],
+            days(*["2020-01-13 09:00"] * 5),
+        ),
+        (["2015-S2", "2010m3", "4/2010", "MAY2010"], days("2015-07", "2010-03", "2010-04", "2010-05")),
+        (["9h30", "3 PM", "-0:45"], [9.5, 15, -0.75]),
+        (["1:30.0", "45:00.9", "1.02:00:00"], [0.025, 0.75025, 26]),
         (["1h 30m", "45m", "2 hrs 15 min", "PT1H30M", "P1DT2H"], [1.5, 0.75, 2.25, 1.5, 26]),
         (["9:30", "2:15 PM", "12:00 am"], [9.5, 14.25, 0]),
         (["36:10:30", "1 day, 2:00:00"], [36.175, 26]),
@@ -142,6 +174,9 @@ def test_stored_dates_agree_with_written_ones(tmp_path):
         ["CAD1", "CAD2", "CAD3"],
         ["(1)", "(2)", "(3)"],
         ["May", "June", "July"],
+        ["Set-01", "Set-02", "Set-03"],
+        ["2 doors", "4 doors", "5 doors"],
+        ["12 Oak Ave", "7 Elm St", "9 Elm St"],
         ["ND", "SD", "NE"],
         ["1.2.10", "1.3.11", "2.1.10"],
     ],
@@ -163,6 +198,12 @@ def test_labels_are_not_taken_for_numbers(table_of, caplog, cells):
         (["120", "> 2419.6", "35"], "'> 2419.6' is a censored"),
         (["18", "44", "71", "90+"], "'90\\+' is a censored"),
         (["≤5", "17", "≤5", "≤5", "40"], "'≤5' is a censored"),
+        (["ND (0.5)"] * 9 + ["1.2"], "is a censored"),
+        (["LT 0.5"] * 9 + ["1.2"], "'LT 0.5' is a censored"),
+        (["<5"] * 9 + ["5", "6", "7", "7", "8"], "'<5' is a censored"),
+        (["7.1 NTU", "<5 NTU", "8.2 NTU"], "row 2: '<5 NTU' is a censored"),
+        (["Neg"] * 20 + ["0.5", "1.2", "3.4"], "'Neg' is not a finite number"),
+        (["1", "2", "3"] * 4 + ["l"], "'l' is not a finite number"),
         (["absent"] * 9 + ["1.1", "2.3", "4.5", "0.2", "9.1"], "'absent' is not a finite number"),
         (["$3,200", "$15", "call us"], "'call us' is not a finite number"),
         (["$5", "€7"], "'€7' is not in the unit"),
@@ -203,6 +244,12 @@ def test_a_response_may_be_two_text_values(table_of):
     [
         ([f"{at}.1 ± 0.2" for at in range(20)], "'0.1 ± 0.2' are taken for text"),
         ([f"{100 + at}/80" for at in range(20)], "'100/80' are taken for text"),
+        ([f"np.float64({at}.5)" for at in range(20)], "If they are numbers"),
+        ([f"{at}-Mar" for at in range(1, 6)], "'1-Mar' are taken for text. If they are dates"),
+        ([f"{at} stycznia 2020" for at in range(1, 6)], "If they are dates"),
+        (["2", "3", "4", "5more"] * 3, "'5more' stands among numbers, so each value is taken for a category"),
+        (["1", "2", "3", "Refused"] * 3, "name it with --missing"),
+        (pd.to_datetime(["2020-01-01", "9999-12-31"]), "--missing 9999-12-31"),
         (["Jan-20", "Feb-21"], "a month and a year"),
         ([20200131, 20200201, 20211231], "20201231 are taken for plain numbers"),
         (["12/31/55", "1/2/75"], "read as 2000 to 2068"),
@@ -227,7 +274,10 @@ def test_doubtful_text_gets_a_warning(table_of, caplog, cells, warning):
         (np.arange(1, 6), [9]),
         (np.arange(1, 8), [97, 98, 99]),
         (np.arange(18, 80), [-1]),
-        (np.arange(3), [-127]),
+        (np.arange(4), [-127]),
+        (np.arange(1, 6), [8, 9]),
+        (np.arange(30) % 3, [-1]),
+        (np.arange(30) % 3, [255]),
         (np.arange(1, 6), [-9, -8, -7]),
         (np.linspace(0.5, 2000, 20), [-200]),
         (np.linspace(-3, 3, 20), [-666]),
@@ -264,6 +314,37 @@ def test_the_users_codes(saved, missing):
     expected = {"age": [NAN, NAN, 40], "dose": [NAN, 1.5, 2], "site": ["a", NAN, NAN], "score": [99, NAN, 7]}
     pd.testing.assert_frame_equal(pd.DataFrame(table.select(table.columns)), pd.DataFrame(expected))
     assert table.changes["read -999.0 as missing" if -999 in missing else "read -999 as missing"]
+
+
+@pytest.mark.parametrize("code", [-1, -9, 9, 255])
+def test_one_missing_call_among_dosages_is_pointed_out(caplog, code):
+    centred = np.r_[-1, np.arange(29) % 2]
+    Table.of(np.column_stack([np.r_[code, np.arange(29) % 3], centred])).select(["x0", "x1"])
+    assert f"in 1 column(s): 'x0', {code} stands apart" in warnings(caplog)
+
+
+def test_bytes_are_text_and_lists_are_refused():
+    table = Table.of({"site": [b"caf\xe9", b"a", b"a"], "series": [None, [1, 2], [3]]})
+    assert table.values("site").tolist() == ["caf\\xe9", "a", "a"]
+    with pytest.raises(InputError, match="'series', data row 2: cells that hold several values"):
+        table.values("series")
+
+
+@pytest.mark.parametrize("compression", [bz2, lzma])
+def test_other_compressions(saved, compression):
+    packed = compression.compress(b"x,y\n1,2\n3,4\n")
+    assert Table.of(saved(packed)).numbers("y").tolist() == [2, 4]
+    with pytest.raises(InputError, match="damaged or cut short"):
+        Table.of(saved(packed[:-9]))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [('{"x": 1, "y": 2}\n{"x": 3, "y": 4}\n', "JSON"), ("@relation r\n@data\n1,2\n", "ARFF")],
+)
+def test_other_formats_are_refused_by_name(saved, text, name):
+    with pytest.raises(InputError, match=f"{name} format"):
+        Table.of(saved(text))
 
 
 def test_a_code_for_a_misspelt_column(caplog):

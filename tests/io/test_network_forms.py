@@ -3,7 +3,7 @@
 import gzip
 import json
 import logging
-from itertools import combinations
+from itertools import chain, combinations
 
 import networkx as nx
 import numpy as np
@@ -51,6 +51,12 @@ def as_json(convert):
         (nx.write_pajek, "abcde"),
         (as_json(lambda graph: nx.node_link_data(graph, edges="links")), "abcde"),
         (as_json(nx.cytoscape_data), "abcde"),
+        (as_json(nx.adjacency_data), "abcde"),
+        (as_json(lambda graph: [*chain(*nx.cytoscape_data(graph)["elements"].values())]), "abcde"),
+        (as_json(lambda graph: nx.to_pandas_edgelist(graph).to_dict("records")), "abcd"),
+        (as_json(lambda graph: WEIGHTED), "abcd"),
+        (lambda graph, path: path.write_text(str(WEIGHTED)), "abcd"),
+        (lambda graph, path: path.write_text("\n".join(map(str, WEIGHTED))), "abcd"),
         (nx.write_edgelist, "abcd"),
         (lambda graph, path: nx.write_edgelist(graph, path, delimiter=","), "abcd"),
         (nx.write_weighted_edgelist, "abcd"),
@@ -82,6 +88,13 @@ VERTICES = '% a note\n*Network kite\n*Vertices 4\n1 "a" 0.1 0.2\n2 b\n\n3 "c" ic
         ("k.txt", "a -> b\na -> c\nb -> c\nc -> d\n"),
         ("k.csv", "subject,predicate,object\na,binds,b\na,binds,c\nb,binds,c\nc,binds,d\n"),
         ("k.csv", "id,source_id,target_id\n1,a,b\n2,a,c\n3,b,c\n4,c,d\n"),
+        ("k.csv", "year,exporter,importer\n2001,a,b\n2001,a,c\n2002,b,c\n2003,c,d\n"),
+        ("k.csv", "id_a,name_a,id_b,name_b\na,A,b,B\na,A,c,C\nb,B,c,C\nc,C,d,D\n"),
+        ("k.tab", "#Interaction ID\tGene A\tGene B\n1\ta\tb\n2\ta\tc\n3\tb\tc\n4\tc\td\n"),
+        ("k.csv", "a,b\na,c\nb,c\nc,d\nTotal,4\n"),
+        ("k.txt", "source|target\n------+------\na|b\na|c\nb|c\nc|d\n(4 rows)\n"),
+        ("k.json", json.dumps({"nodes": [*"abcd"], "edges": [{"from": u, "to": v} for u, v in KITE]})),
+        ("k.json", json.dumps({"nodes": [{"key": x} for x in "abcd"], "edges": [[*pair] for pair in KITE]})),
         ("k.csv", "source,target\na,b\na,c\nsource,target\nb,c\nc,d\n"),
         (
             "k.txt",
@@ -145,6 +158,7 @@ OBJECTS = {
     "neighbours": nx.to_dict_of_lists,
     "neighbours with attributes": nx.to_dict_of_dicts,
     "weights by pair": lambda graph: nx.get_edge_attributes(graph, "weight"),
+    "node-link": nx.node_link_data,
     "columns": lambda graph: nx.to_pandas_edgelist(graph).to_dict("list"),
     "records": lambda graph: nx.to_pandas_edgelist(graph).to_dict("records"),
     "arrow": lambda graph: pa.table(nx.to_pandas_edgelist(graph)[["weight", "target", "source"]]),
@@ -257,6 +271,27 @@ def test_weights_that_carry_the_structure(saved):
         assert edges(data, threshold=0.9) == {f"{u}{v}" for u, v in graph.edges if u // 4 == v // 4}
 
 
+def test_rustworkx_numbers_its_nodes():
+    graph = pytest.importorskip("rustworkx").PyGraph()
+    graph.extend_from_weighted_edge_list([(0, 1, 2.0), (1, 2, {"weight": 3}), (2, 3, 0.5)])
+    assert edges(graph, threshold=1) == {"01", "12"}
+
+
+def test_ratings_without_a_header(caplog):
+    ratings = [(1 + at % 17, 1 + at % 60, 1 + at % 5) for at in range(120)]
+    assert len(read_network(ratings).nodes) == 60
+    assert "--bipartite" in warnings(caplog)
+    assert len(read_network(ratings, bipartite=True).nodes) == 77
+
+
+@pytest.mark.parametrize(("name", "absent"), [("label", 0), ("sign", -1)])
+def test_listed_pairs_that_are_not_tied(caplog, name, absent):
+    frame = pd.DataFrame({"from": [*"abc"], "to": [*"bcd"], name: [1, absent, 1]})
+    read_network(frame)
+    assert "add --threshold 1.0" in warnings(caplog)
+    assert edges(frame, threshold=1.0) == {"ab", "cd"}
+
+
 def test_every_user_rates_every_item():
     ratings = [(user, item, 1 + (user + ord(item)) % 5) for user in range(9) for item in "abc"]
     with pytest.raises(InputError, match="27 of the 27 pairs"):
@@ -271,6 +306,7 @@ def test_every_user_rates_every_item():
         ([("a", "b", 1), ("b", "c", -1)], "negative weight as edges. --threshold 0"),
         ([(at, at // 2, 1 + at // 3) for at in range(9)], "the first may be a number or a time"),
         ([(1000 + 20 * at, at % 4, (at + 1) % 4) for at in range(9)], "the first may be a number or a time"),
+        ("source,target\na,b;c\nb,c\n", "'b;c' for one node each"),
         ("5 4\n1 2\n2 3\n3 4\n4 1\n", "line 1: took this for an edge"),
     ],
 )
@@ -295,6 +331,9 @@ def test_doubts_are_spoken(saved, caplog, data, warning):
         (",a,b\n,-,-\nx,1,0\ny,1,1\n", {"matrix": True}, "a row's name is missing"),
         ("digraph G {\n a -> b;\n b -> c;\n}\n", {}, "Graphviz DOT format"),
         ("DL n=3\nformat = edgelist1\ndata:\n1 2\n2 3\n", {}, "UCINET DL format"),
+        ("1 Ann\n2 Bo\n#\n1 2\n", {}, "TGF format"),
+        ("t # 0\nv 0 1\nv 1 1\ne 0 1 1\n", {}, "gSpan format"),
+        ("(a, b)\n(b, c)\n", {}, "Remove the brackets"),
         ("*Vertices 2\n*Edges\n1 2\n2 3\n", {}, "edge 2 has target '3', which is no node's id"),
         ("*Vertices 99999999999\n*Edges\n1 2\n", {}, "the limits are"),
         ("*Vertices 2\n*Matrix\n0 1\n1\n", {}, "2 rows of 2 numbers"),

@@ -1,25 +1,34 @@
 """Open a user's file as text, whatever its compression and encoding."""
 
+import bz2
 import codecs
 import gzip
 import logging
+import lzma
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import Any, Literal, TextIO
 
 from mtmlib.errors import InputError, did_you_mean
 
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 10**9
-DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError)
+DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, UnicodeError)
 
-Kind = Literal["text", "gzip", "parquet", "workbook"]
-KINDS: dict[bytes, Kind] = {b"\x1f\x8b": "gzip", b"PAR1": "parquet", b"PK\x03\x04": "workbook"}
+Kind = Literal["text", "gzip", "bzip2", "xz", "parquet", "workbook"]
+KINDS: dict[bytes, Kind] = {
+    b"\x1f\x8b": "gzip",
+    **{b"BZh%d" % level: "bzip2" for level in range(1, 10)},
+    b"\xfd7zX": "xz",
+    b"PAR1": "parquet",
+    b"PK\x03\x04": "workbook",
+}
+DECOMPRESSORS: dict[Kind, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
@@ -158,6 +167,4 @@ def _chunks(path: Path, encoding: str) -> Iterator[str]:
 
 def _open(path: Path, encoding: str) -> TextIO:
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
-    if file_kind(path) == "gzip":
-        return gzip.open(path, "rt", encoding=encoding, errors=errors)
-    return path.open(encoding=encoding, errors=errors)
+    return DECOMPRESSORS.get(file_kind(path), open)(path, "rt", encoding=encoding, errors=errors)

@@ -15,11 +15,12 @@ _ROLES = re.compile(
     "head|tail|start|^end|first|second|parent|child|friend|follow|neighbo|partner|contact|bait|prey|winner|"
     "loser|home|away|caller|cited|^pre$|^post$"
 )
+_FEWEST_OF_A_KIND = 10
 
 
 def with_sides_settled(links: Links, bipartite: bool | None) -> Links:
     """Rename the nodes if a name means one node as a source and another as a target, or warn that it may."""
-    is_doubtful = bipartite is None and _name_two_kinds(*links.headings) and not any(links.sides)
+    is_doubtful = bipartite is None and not any(links.sides) and _may_be_two_kinds(links)
     if not (bipartite or is_doubtful or (bipartite is None and links.is_marked_bipartite)):
         return links
     sides = [{*links.ends[end].unique(), *declared} for end, declared in zip(ENDS, links.sides, strict=True)]
@@ -47,6 +48,22 @@ def with_sides_settled(links: Links, bipartite: bool | None) -> Links:
     ]
     alone = [node for node in links.nodes if node not in sides[0] and node not in sides[1]]
     return replace(links, ends=links.ends.assign(**ends), nodes=alone, sides=(renamed[0], renamed[1]))
+
+
+def _may_be_two_kinds(links: Links) -> bool:
+    return _name_two_kinds(*links.headings) or (links.is_headless and _are_numbered_apart(links))
+
+
+def _are_numbered_apart(links: Links) -> bool:
+    """Whether rated links join two runs of numbers that start together and differ much in length."""
+    if not links.attributes:
+        return False
+    names = [links.ends[end].unique().tolist() for end in ENDS]
+    if not all(name.isdecimal() for side in names for name in side):
+        return False
+    short, long = sorted((sorted(map(int, side)) for side in names), key=max)
+    are_full = all(len(side) > max(_FEWEST_OF_A_KIND, 0.7 * side[-1]) for side in (short, long))
+    return are_full and long[-1] > 1.5 * short[-1] and long[0] < short[-1] / 4
 
 
 def _name_two_kinds(*headings: str) -> bool:

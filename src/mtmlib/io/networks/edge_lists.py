@@ -35,13 +35,19 @@ LIKELY_END_NAMES = [
     *(("node1", "node2"), ("nodea", "nodeb"), ("id1", "id2"), ("v1", "v2"), ("x1", "x2")),
     *(("u", "v"), ("i", "j")),
 ]
+# A first column with such a heading describes the link, and the ends come after it.
+NOT_AN_END = {"year", "date", "day", "time", "timestamp", "datetime", "edge", "edgeid", *WEIGHT_NAMES[:2]}
+RULE = re.compile(r"[-=:+ ]{3,}")
+LIST_MARK = re.compile(r" *[;,|] *")
+COUNT = re.compile(r"(?i)\(?(\d{1,9}) (?:rows?|edges|links)\b.*|(?:total|count|edges|links)\D*(\d{1,9})")
 SAMPLE_ROWS = 1000
 WHOLE_NUMBER = re.compile(r"[0-9]+(\.0+)?|[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 
 
 def links_from_cells(grid: Grid) -> Links:
-    grid = _without_comments(grid)
-    if not any(_named_ends(row, END_NAMES) for row in grid.head()) and len(grid) > 2:
+    grid = _without_count(_without_rules(_without_comments(grid)))
+    is_wide = len(grid) > 2 and grid.widths.max() > 2
+    if is_wide and not any(_named_ends(row, END_NAMES) for row in grid.head()):
         last_rows = grid[1:][-SAMPLE:].head(SAMPLE)
         refuse_matrix(last_rows, len(grid), grid.path, has_row_names=grid.row(0)[0] in ROW_NAME_HEADERS)
     header, body = _split_header(grid)
@@ -78,22 +84,21 @@ def links_from_frame(frame: pd.DataFrame, source: str) -> Links:
         cells = (last.reset_index(allow_duplicates=True) if has_row_names else last).to_numpy(object)
         rows = np.where(pd.isna(cells), "", cells).astype(str).tolist()
         refuse_matrix(rows, len(frame), source, has_row_names)
-    header = _default_header(len(header))[: len(header)] if is_unnamed else header
+    header = _default_header(len(header)) if is_unnamed else header
     return _links(header, lambda at: frame.iloc[:, at].set_axis(range(1, len(frame) + 1)), source, "row")
 
 
 def _default_header(width: int) -> list[str]:
     """Name the columns of a table without a header. These are not yet known to be the ends."""
-    return ["column 1", "column 2", "weight", *(f"column {at + 1}" for at in range(3, width))][
-        : max(2, width)
-    ]
+    return ["weight" if at == 2 else f"column {at + 1}" for at in range(width)]
 
 
 def _links(header: list[str], column: Callable[[int], pd.Series], source: str, unit: str) -> Links:
     """Choose the ends among the columns, whose index numbers each line or row for messages."""
     if len(header) < 2:
         raise InputError(f"{source} has one column. An edge list needs two, with a node's name in each.")
-    first, second = _named_ends(header, END_NAMES + LIKELY_END_NAMES) or _likely_ends(header, column, source)
+    named = _named_ends(header, END_NAMES + LIKELY_END_NAMES) or _paired_ends(header)
+    first, second = named or _likely_ends(header, column, source)
     others = {name: column(at) for at, name in enumerate(header) if at not in (first, second)}
     if ignored := [name for name in others if folded(name) not in WEIGHT_NAMES]:
         log.info(
@@ -101,14 +106,16 @@ def _links(header: list[str], column: Callable[[int], pd.Series], source: str, u
             f"other(s): {examples(ignored)}."
         )
     ends = pd.DataFrame({"source": as_text(column(first)), "target": as_text(column(second))})
-    links = Links(source, _checked_names(ends, source, unit), others)
-    is_headed = header[first] != "column 1" and header[first] != header[second]
+    links = Links(source, _checked_names(ends, source, unit), others, is_headless=header[0] == "column 1")
+    is_headed = not links.is_headless and header[first] != header[second]
     return replace(links, headings=(header[first], header[second])) if is_headed else links
 
 
 def _likely_ends(header: list[str], column: Callable[[int], pd.Series], source: str) -> tuple[int, int]:
     """The ends are the first two columns, unless the second is a relation, as in "A binds B"."""
-    start = int(header[0] in ROW_NAME_HEADERS and len(header) > 2)
+    start = 0
+    while len(header) > start + 2 and _describes_link(header[start]):
+        start += 1
     if len(header) < start + 3:
         return start, start + 1
     first, second, third = (as_text(column(start + at)[:SAMPLE_ROWS]).tolist() for at in range(3))
@@ -126,16 +133,27 @@ def _likely_ends(header: list[str], column: Callable[[int], pd.Series], source: 
         return start, start + 2
     counts_rows = first in ([str(at + base) for at in range(len(first))] for base in (0, 1))
     stands_apart = counts_rows or not sources & (relations | targets)
-    if (
-        stands_apart
-        and len(first) > 5
-        and 2 * len(relations & targets) >= max(len(relations), len(targets), 3)
-    ):
+    next_two_overlap = 2 * len(relations & targets) >= max(len(relations), len(targets), 3)
+    if stands_apart and len(first) > 5 and next_two_overlap:
         log.warning(
             f"{source}: took columns {start + 1} and {start + 2} for the ends, though the first may be a "
             "number or a time, as the next two share values. To choose, name the ends source and target."
         )
     return start, start + 1
+
+
+def _describes_link(heading: str) -> bool:
+    return heading in ROW_NAME_HEADERS or folded(heading) in NOT_AN_END
+
+
+def _paired_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """Find headings such as gene_a and gene_b. After the second column they may as well be two scores."""
+    names = [folded(name) for name in header]
+    for at, name in enumerate(names[:2]):
+        partner = name[:-1] + {"a": "b", "1": "2"}.get(name[-1:], "?")
+        if len(name) > 2 and partner in names[at:] and not name.startswith("column"):
+            return at, names.index(partner)
+    return None
 
 
 def _checked_names(ends: pd.DataFrame, source: str, unit: str) -> pd.DataFrame:
@@ -151,6 +169,12 @@ def _checked_names(ends: pd.DataFrame, source: str, unit: str) -> pd.DataFrame:
     words = sorted(filter(is_word, names))
     if 0 < 10 * len(words) < len(names):
         log.warning(f"{source}: {len(words)} node(s), such as {words[0]!r}, are words among numbers.")
+    lists = [word for word in words if len(parts := LIST_MARK.split(word)) > 1 and names.issuperset(parts)]
+    if lists:
+        log.warning(
+            f"{source}: took {len(lists)} cell(s) such as {lists[0]!r} for one node each. If they list "
+            "several nodes, give each edge a row of its own."
+        )
 
     if all(map(WHOLE_NUMBER.fullmatch, names)):
         floats = {name: float(name) for name in names if not name.isdigit()}
@@ -188,11 +212,7 @@ def _without_repeats(header: list[str], body: Grid) -> Grid:
 def _refuse_metis(body: Grid) -> None:
     """METIS counts the nodes and the edges, and then lists each node's neighbours without the node itself."""
     first, widths = body.row(0), body.widths[1:]
-    if (
-        len(set(widths[:SAMPLE_ROWS])) > 1
-        and first[1:2] == [f"{widths.sum() / 2:.0f}"]
-        and first[0] == str(len(widths))
-    ):
+    if first[:2] == [str(len(widths)), f"{widths.sum() / 2:.0f}"] and np.ptp(widths) > 0:
         raise InputError(f"{body.path} is in the METIS format, which cannot be read. Export an edge list.")
 
 
@@ -250,7 +270,7 @@ def _starts_with_header(grid: Grid) -> bool:
         return True
     if all(map(is_number, first[:2])) or _recurs(grid, 0):
         return False
-    if _named_ends(first, LIKELY_END_NAMES):
+    if _named_ends(first, LIKELY_END_NAMES) or (len(first) > 2 and _paired_ends(first)):
         return True
     for at, cell in enumerate(first):
         below = [row[at] for row in rest if at < len(row) and row[at]]
@@ -270,14 +290,32 @@ def _recurs(grid: Grid, index: int) -> bool:
 
 def _without_comments(grid: Grid) -> Grid:
     """Drop lines such as "#note", unless the nodes are hashtags."""
-    marked = pc.match_substring_regex(grid.column(0), "^[#%]").to_numpy(zero_copy_only=False)
+    firsts = grid.column(0)
+    marked = np.array(pc.or_(pc.starts_with(firsts, "#"), pc.starts_with(firsts, "%")))
+    if not marked.any():
+        return grid
     marked[marked] = [is_word(cell) for cell in grid[marked].column(0).to_pylist()]  # #N/A is a value
-    marked[0] &= not _named_ends(grid.row(0), END_NAMES)
-    hashtags = marked.mean() > 0.5 or pc.any(pc.starts_with(grid.column(1), "#")).as_py()
-    if hashtags or not marked.any():
+    marked[0] &= not (_named_ends(grid.row(0), END_NAMES) or _paired_ends(grid.row(0)))
+    if not marked.any() or marked.mean() > 0.5 or pc.any(pc.starts_with(grid.column(1), "#")).as_py():
         return grid
     log.info(f"{grid.path}: skipped {marked.sum()} line(s) that begin with # or %.")
     return grid[~marked]
+
+
+def _without_rules(grid: Grid) -> Grid:
+    """Drop the line of dashes that Markdown and databases draw below a header."""
+    if len(grid) > 2 and all(map(RULE.fullmatch, filter(None, grid.row(1)))):
+        return grid[np.delete(np.arange(len(grid)), 1)]
+    return grid
+
+
+def _without_count(grid: Grid) -> Grid:
+    """Drop a last line that counts the others, such as "Total,78" or "(78 rows)"."""
+    found = COUNT.fullmatch(" ".join(grid.row(-1)).strip())
+    if not found or not 0 < len(grid) - int(found[1] or found[2]) <= 2:
+        return grid
+    log.warning(f"{grid.place(-1)}: skipped this line, which seems to count the edges.")
+    return grid[:-1]
 
 
 def _named_ends(header: Sequence[str], pairs: list[tuple[str, str]]) -> tuple[int, int] | None:

@@ -1,5 +1,6 @@
 """Read the formats that resemble an edge list, but whose lines are not simply two nodes and a weight."""
 
+import ast
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +9,7 @@ from unicodedata import normalize
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import inspect_text
-from mtmlib.io.networks.links import Links, numbered_nodes
+from mtmlib.io.networks.links import Links, Row, numbered_nodes
 
 _NUMERIC_ATTRIBUTE = re.compile(r"""['"]([^'"]+)['"]: (?:np\.\w+\()?([-+]?[\d.]+(?:e[-+]?\d+)?)""")
 
@@ -17,7 +18,8 @@ def read_sif(path: Path) -> Links:
     """In Cytoscape's SIF a line is a node, a relation and other nodes. Tabs, if any, separate them."""
     lines = dict(_lines(path, comment="# "))
     separator = "\t" if any("\t" in line for line in lines.values()) else None
-    rows, nodes = [], []
+    rows: list[Row] = []
+    nodes = []
     for number, line in lines.items():
         node, *others = filter(None, map(str.strip, line.split(separator)))
         if len(others) == 1:
@@ -26,7 +28,7 @@ def read_sif(path: Path) -> Links:
                 "file is a plain edge list, end its name with .txt."
             )
         nodes.append(node)
-        rows += [(node, target, dict[str, str]()) for target in others[1:]]
+        rows += [(node, target, {}) for target in others[1:]]
     return Links.of(path, rows, nodes)
 
 
@@ -34,12 +36,9 @@ def read_adjacency_list(path: Path) -> Links:
     """A line is a node and its neighbours."""
     lines = [re.split(r"\s*\t\s*" if "\t" in line else r"[\s,;]+", line) for _, line in _lines(path, "#")]
     nodes = [fields[0].removesuffix(":") for fields in lines]
-    rows = [
-        (node, other, dict[str, str]())
-        for node, line in zip(nodes, lines, strict=True)
-        for other in line[1:]
-        if other
-    ]
+    rows: list[Row] = []
+    for node, fields in zip(nodes, lines, strict=True):
+        rows += [(node, other, {}) for other in fields[1:] if other]
     return Links.of(path, rows, nodes)
 
 
@@ -55,6 +54,21 @@ def read_networkx_edges(path: Path) -> Links:
                 "them, separate the columns with tabs."
             )
         rows.append((ends[0], ends[1], dict(_NUMERIC_ATTRIBUTE.findall(attributes))))
+    return Links.of(path, rows)
+
+
+def read_printed_pairs(path: Path) -> Links:
+    """Python prints each edge in brackets, as (0, 1) or ('a', 'b', 0.5)."""
+    text = ",".join(line.rstrip(",") for _, line in _lines(path, "#"))
+    try:
+        edges = ast.literal_eval(f"[{text}]")
+        edges = edges[0] if len(edges) == 1 else edges
+        rows = [(u, v, dict(zip(["weight"], rest, strict=False))) for u, v, *rest in edges]
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        raise InputError(
+            f"{path} begins with an edge in brackets, but is not a list of such pairs. Remove the brackets, "
+            "and write one edge on each line."
+        ) from None
     return Links.of(path, rows)
 
 

@@ -14,6 +14,8 @@ from mtmlib.io.tables.grid import check_shape
 log = logging.getLogger(__name__)
 
 ENDS = ["source", "target"]
+Row = tuple[Any, Any, Mapping[str, Any]]
+"""The two ends of a link, and its attributes."""
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,15 @@ class Links:
     """The nodes that were declared, which need have no link."""
     headings: tuple[str, str] = ("source", "target")
     """What the user calls the two ends."""
+    is_headless: bool = False
+    """Whether this was a table with no names for its columns."""
     is_marked_bipartite: bool = False
     """Whether the format says that sources and targets are two kinds of node."""
     sides: tuple[Sequence[str], Sequence[str]] = ((), ())
     """Nodes that were declared as sources and as targets, as a matrix's rows and columns are."""
 
     @classmethod
-    def of(
-        cls, source: object, rows: Iterable[tuple[Any, Any, Mapping[str, Any]]], nodes: Iterable[Any] = ()
-    ) -> "Links":
+    def of(cls, source: object, rows: Iterable[Row], nodes: Iterable[Any] = ()) -> "Links":
         """Gather links from their two ends and their attributes."""
         rows = list(rows)
         check_shape(str(source), len(rows), 2 * len(rows))

@@ -48,9 +48,8 @@ def _cannot_be_edges(values: np.ndarray, height: int) -> bool:
     is_binary = np.isin(values[~np.isnan(values)], (0, 1)).all()
     has_fractions = (ends % 1 > 0).mean() > 0.25
     is_square_or_wide = width > 4 and width >= height - 2
-    is_symmetric = (
-        np.array_equal(values[:, -len(values) :], values[:, -len(values) :].T) and width >= height - 1
-    )
+    corner = values[:, -len(values) :]
+    is_symmetric = width >= height - 1 and np.array_equal(corner, corner.T)
     # Counts have many zeros in every column, while an edge list has at most one node named 0.
     are_counts = width > 3 and ((ends == 0).mean(axis=0) >= 0.1).all() and (others == 0).mean() >= 0.1
     return bool(is_binary or has_fractions or is_square_or_wide or is_symmetric or are_counts)
@@ -93,10 +92,8 @@ def matrix_from_cells(grid: Grid) -> Links:
         if len(header) == width and (_has_words(firsts) or firsts == names or _count_up(firsts)):
             header[0] = ""
     elif _has_words(firsts := grid.column(0).to_pylist()):
-        header, body = (
-            ["", *(firsts if len(firsts) == width - 1 else numbered_nodes(width - 1, grid.path))],
-            grid,
-        )
+        columns = firsts if len(firsts) == width - 1 else numbered_nodes(width - 1, grid.path)
+        header, body = ["", *columns], grid
     else:
         header, body = numbered_nodes(width, grid.path), grid
     return _from_table(from_cells(header, body), first_row=1)
@@ -112,14 +109,12 @@ def _from_table(raw: RawTable, first_row: int) -> Links:
     table = Table.of(raw)
     values = np.column_stack(list(table.select(raw.names, numeric=True).values())).astype(float)
     is_unnamed = isinstance(raw.index, pd.RangeIndex)
-    if is_unnamed and len(values) == len(raw.names):
+    if not is_unnamed:
+        rows = as_text(pd.Series(raw.index)).tolist()
+    elif len(values) == len(raw.names):
         rows = raw.names
     else:
-        rows = (
-            numbered_nodes(len(values), raw.source, first_row)
-            if is_unnamed
-            else as_text(pd.Series(raw.index)).tolist()
-        )
+        rows = numbered_nodes(len(values), raw.source, first_row)
     if "" in rows or len(set(rows)) < len(rows):
         raise InputError(f"{raw.source}: a row's name is missing or repeated. Give each row its own.")
     # R writes the name 7 as X7 or V7 when it heads a column.
@@ -156,5 +151,10 @@ def _links(
     # Numbers in common say nothing, since both kinds of node may be numbered from the start.
     is_bipartite = set(rows) != set(columns) and all(map(is_number, shared))
     return Links(
-        source, ends, {"weight": pd.Series(weights)}, (), ("row", "column"), is_bipartite, (rows, columns)
+        source,
+        ends,
+        {"weight": pd.Series(weights)},
+        headings=("row", "column"),
+        is_marked_bipartite=is_bipartite,
+        sides=(rows, columns),
     )

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.errors import InputError
+from mtmlib.io.networks.documents import from_nodes_and_links, lists_nodes_and_links
 from mtmlib.io.networks.edge_lists import links_from_frame
-from mtmlib.io.networks.links import Links
+from mtmlib.io.networks.links import Links, Row
 from mtmlib.io.networks.matrices import links_from_sparse, matrix_from_frame
 from mtmlib.io.tables.containers import as_frame, is_sparse
 
@@ -18,6 +19,11 @@ _GRAPH = "The graph"
 def links_from_object(data: Any, is_matrix: bool, is_bipartite: bool) -> Links:
     if is_sparse(data):
         return links_from_sparse(data, "The adjacency matrix", is_matrix or is_bipartite)
+    if lists_nodes_and_links(data):
+        return from_nodes_and_links(data, _GRAPH)
+    if hasattr(data, "weighted_edge_list"):  # rustworkx
+        rows = [(u, v, _attributes(payload)) for u, v, payload in data.weighted_edge_list()]
+        return _from_nodes(data.node_indices(), rows)
     if hasattr(data, "nodes") and hasattr(data, "adj"):  # NetworkX
         return _from_nodes(data.nodes, data.edges(data=True))
     if hasattr(data, "get_edgelist") and hasattr(data, "vs"):  # igraph
@@ -55,13 +61,14 @@ def _lists_neighbours(data: Mapping[Any, Any]) -> bool:
     )
 
 
-def _neighbours(node: Any, others: Any) -> list[tuple[Any, Any, Mapping[str, Any]]]:
+def _neighbours(node: Any, others: Any) -> list[Row]:
     if isinstance(others, Mapping):
-        return [
-            (node, other, one if isinstance(one, Mapping) else {"weight": one})
-            for other, one in others.items()
-        ]
+        return [(node, other, _attributes(payload)) for other, payload in others.items()]
     return [(node, other, {}) for other in others]
+
+
+def _attributes(payload: Any) -> Mapping[str, Any]:
+    return payload if isinstance(payload, Mapping) else {"weight": payload}
 
 
 def _as_rows(data: Any) -> list[tuple[Any, ...]]:

@@ -9,15 +9,13 @@ from pathlib import Path
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import inspect_text
-from mtmlib.io.networks.links import Links, numbered_nodes
+from mtmlib.io.networks.links import Links, Row, numbered_nodes
 from mtmlib.io.tables.numbers import is_number
 
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 # A project file may describe the vertices further, in sections that each repeat the line *Vertices.
 _OTHER_SECTIONS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
-
-Row = tuple[str, str, dict[str, str]]
 
 
 def read_pajek(path: Path) -> Links:
@@ -35,9 +33,8 @@ def read_pajek(path: Path) -> Links:
                 labels = {node: node for node in numbered_nodes(len(labels), path, start=0)}
             labels |= given
         elif kind == "*matrix":
-            rows += _matrix(
-                path, [cell for fields in lines.values() for cell in fields], list(labels), first_mode
-            )
+            cells = [cell for fields in lines.values() for cell in fields]
+            rows += _matrix(path, cells, list(labels), first_mode)
         elif kind in _LINK_SECTIONS:
             rows += _listed(path, lines, are_neighbours=kind.endswith("list"))
         elif kind != "*network":
@@ -56,18 +53,16 @@ def _sections(path: Path) -> Iterator[tuple[list[str], dict[int, list[str]]]]:
             sections[-1][1][number] = fields
     is_network = True
     for heading, lines in sections:
-        is_network = heading[0].lower() == "*network" or (
-            is_network and heading[0].lower() not in _OTHER_SECTIONS
-        )
+        kind = heading[0].lower()
+        is_network = kind == "*network" or (is_network and kind not in _OTHER_SECTIONS)
         if is_network:
             yield heading, lines
 
 
 def _listed(path: Path, lines: dict[int, list[str]], are_neighbours: bool) -> Iterator[Row]:
     for number, fields in lines.items():
-        source, *others = (
-            fields[1:] if fields[0].endswith(":") and fields[1:] else fields
-        )  # "2:" is a relation.
+        has_relation = fields[0].endswith(":") and len(fields) > 1  # It is written as in "2: 1 3".
+        source, *others = fields[1:] if has_relation else fields
         if are_neighbours:
             yield from ((source, target, {}) for target in others)
         elif not others:

@@ -41,10 +41,12 @@ def read_network(
 
 def _simple_graph(links: Links, threshold: float | None) -> Network:
     source = links.source
-    codes, names = pd.factorize(pd.concat([links.ends["source"], links.ends["target"]]))
-    nodes = sorted({*names.tolist(), *links.nodes, *links.sides[0], *links.sides[1]}, key=_natural_key)
+    codes, distinct = pd.factorize(pd.concat([links.ends["source"], links.ends["target"]], ignore_index=True))
+    names = distinct.tolist()
+    nodes = sorted({*names, *links.nodes, *links.sides[0], *links.sides[1]}, key=_natural_key)
     warn_of_lookalikes(nodes, source)
-    pairs = pd.Index(nodes).get_indexer(names)[codes].astype(np.int64).reshape(2, -1).T
+    places = {name: at for at, name in enumerate(nodes)}
+    pairs = np.array([places[name] for name in names], np.int64)[codes].reshape(2, -1).T
 
     kept, loops = are_edges(links, threshold), pairs[:, 0] == pairs[:, 1]
     if (kept & loops).any():

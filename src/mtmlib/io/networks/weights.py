@@ -15,11 +15,12 @@ from mtmlib.io.tables.table import Table
 log = logging.getLogger(__name__)
 
 WEIGHT_NAMES = ("weight", "weights", "w", "value", "count")
-_IDENTIFIERS = re.compile(r"(?:edge|link|su)?id|key|index|label|name|")
+_IDENTIFIERS = re.compile(r"(?:edge|link|su)?id|key|index|name|")
 _SMALL_IS_STRONG = re.compile(r".*(?:distance|dissim).*|dist|p|[pqe]val(?:ue)?|padj|fdr")
 # Above these shares of all pairs, the presence of an edge says almost nothing, or perhaps too little.
 NEARLY_COMPLETE, DENSE = 0.9, 0.25
 FEWEST_PAIRS = 10
+_ANSWERS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
 def are_edges(links: Links, threshold: float | None) -> np.ndarray:
@@ -28,6 +29,7 @@ def are_edges(links: Links, threshold: float | None) -> np.ndarray:
     if threshold is not None:
         return _reach(links, name or _only_numbers(links), threshold)
     if name is None:
+        _warn_of_absent_ties(links)
         return np.ones(len(links.ends), bool)
     values = _rough_numbers(links.attributes[name])
     if len(np.unique(known := values[~np.isnan(values) & (values != 0)])) > 1:
@@ -63,8 +65,21 @@ def check_density(links: Links, kept: np.ndarray, edges: int, pairs: int) -> Non
             )
         log.warning(f"{listed}, and the model ignores {name!r}, which may be what shows the clusters. {fix}")
         return
-    if edges == pairs:
+    if edges >= NEARLY_COMPLETE * pairs:
         log.warning(f"{listed}, so the edges can show no clusters. List only the pairs that are tied.")
+
+
+def _warn_of_absent_ties(links: Links) -> None:
+    """A column of 0 and 1, or of both signs, may say which listed pairs are tied, whatever its name."""
+    if len(names := _numeric_attributes(links)) != 1:
+        return
+    values = _rough_numbers(links.attributes[names[0]])
+    positive = values[values > 0]
+    if positive.size and ((values < 0).any() or ((values == 0).any() and (positive == 1).all())):
+        log.warning(
+            f"{links.source}: kept {(values <= 0).sum()} link(s) whose {names[0]!r} is 0 or less. If those "
+            f"pairs are not tied, add --threshold {positive.min().item()!r}."
+        )
 
 
 def _reach(links: Links, name: str, threshold: float) -> np.ndarray:
@@ -106,9 +121,8 @@ def _only_numbers(links: Links) -> str:
 
 def _numeric_attributes(links: Links) -> list[str]:
     others = [name for name in links.attributes if not _IDENTIFIERS.fullmatch(folded(name))]
-    return [
-        name for name in others if np.isfinite(_rough_numbers(links.attributes[name][:1000])).mean() > 0.5
-    ]
+    samples = {name: _rough_numbers(links.attributes[name][:1000]) for name in others}
+    return [name for name, values in samples.items() if np.isfinite(values).mean() > 0.5]
 
 
 def _rough_numbers(column: pd.Series) -> np.ndarray:
@@ -116,6 +130,6 @@ def _rough_numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
     codes, cells = pd.factorize(as_text(column))
-    cells = cells.str.lower().str.replace(",", ".").str.replace("−", "-").str.rstrip("% ")
-    cells = pd.Series(cells).replace({"true": "1", "false": "0", "yes": "1", "no": "0"})
+    cells = cells.str.lower().str.replace(",", ".").str.replace("−", "-").str.strip("% $€£¥")
+    cells = pd.Series(cells).replace(_ANSWERS)
     return pd.to_numeric(cells, errors="coerce").to_numpy(float)[codes]

@@ -1,12 +1,11 @@
 """Settle the type of each column of a user's table. No other file does.
 
-A column is tried as numbers, then as dates or times, and is otherwise categories or text. One that cannot be
+A column is tried as numbers and as dates or times, and is otherwise categories or text. One that cannot be
 read safely carries a fault, which stops a fit only if the fit uses that column.
 """
 
 import re
-from collections.abc import Collection
-from itertools import repeat
+from collections.abc import Callable, Collection, Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,23 +14,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtmlib.io.tables import numbers
-from mtmlib.io.tables.dates import are_packed_dates, is_time, read_hours, read_moment
+from mtmlib.io.tables.dates import Moment, are_packed_dates, is_time, read_hours, read_moment
 from mtmlib.io.tables.missing import (
+    MISSING_GENOTYPE,
     MISSING_NUMBER,
     MISSING_TEXT,
     codes_by_column,
     equals_code,
+    find_genotypes,
     suspected_codes,
 )
 from mtmlib.io.tables.raw import Block, RawTable
-from mtmlib.io.tables.strays import MEND_OR_LEAVE, find_stray, is_scale, looks_measured
+from mtmlib.io.tables.strays import MEND_OR_LEAVE, doubt_of_labels, find_stray, is_scale
 
-MISSING_GENOTYPE = -127  # This is bed-reader's code in an array of int8.
 _DAYS = "read dates as days since 1970-01-01"
 _HOURS = "read times and durations as hours"
 _PACKED_DATES = (
     "dates such as 20201231 are taken for plain numbers. To count days, write them like 2020-12-31."
 )
+_NUMBERED_LABEL = re.compile(r"(?i)(?:set|gen)-?\d+")  # In Italian these are months too.
 _PLACEHOLDER_DATE = re.compile(r"\b(?:9999|0001|1899)\b|^1900-01-01|^0?1[/.]0?1[/.]1900")
 
 
@@ -65,15 +66,13 @@ def type_columns(raw: RawTable, text_columns: Collection[str], missing: list[str
     texts, blanked = {}, {}
     for name in [name for name in raw.names if name not in columns or name in verbatim]:
         own_codes, stored = [*codes[None], *codes.get(name, ())], raw.series.get(name)
-        if name not in verbatim and stored is not None and (column := _from_stored_times(stored, own_codes)):
+        if name not in verbatim and stored is not None and (column := _from_stored(stored, own_codes)):
             columns[name] = column
             continue
         cells, blanked[name] = _without_codes(raw.text(name), own_codes)
         # In memory, a pandas category is the user's word that even numbers are labels.
         if name in verbatim or (raw.origin == "memory" and stored is not None and stored.dtype == "category"):
             columns[name] = _labels(cells, [""])
-        elif stored is not None and stored.dtype.kind == "c":
-            columns[name] = _faulty("mixed", cells, 0, "complex numbers cannot be fitted. Give real ones.")
         else:
             texts[name] = cells
     for name, column in _from_texts(raw, texts, plain=list(columns) if texts else []).items():
@@ -108,21 +107,25 @@ def _from_block(block: Block, codes: dict[str | None, list[str]]) -> dict[str, C
     for name, code in [(name, code) for name, some in codes.items() for code in some]:
         found = equals_code(values, code) & (name is None or np.array(names, object) == name)
         gaps, changes[f"read {code} as missing"] = gaps | found, found.any(axis=0)
-    is_genotypes = False
-    if (values.dtype == np.int8 and gaps.any()) or (
-        values.dtype.kind == "i" and values.min() == MISSING_GENOTYPE
-    ):
-        uncalled = values == MISSING_GENOTYPE
-        if is_genotypes := bool((gaps | uncalled | ((values >= 0) & (values <= 2))).all()):
-            gaps, changes[f"read {MISSING_GENOTYPE} as a missing genotype"] = gaps | uncalled, uncalled.any(0)
+    if (is_genotypes := find_genotypes(values, gaps)).any():
+        uncalled = (values == MISSING_GENOTYPE) & is_genotypes
+        gaps, changes[f"read {MISSING_GENOTYPE} as a missing genotype"] = gaps | uncalled, uncalled.any(0)
     if gaps.any():
-        values = values.astype(np.float32 if is_genotypes or values.dtype == np.float32 else float, order="F")
+        is_narrow = is_genotypes.all() or values.dtype == np.float32
+        values = values.astype(np.float32 if is_narrow else float, order="F")
         values[gaps] = np.nan
 
-    columns = list(map(Column, repeat("genotypes" if is_genotypes else "numbers"), values.T))
+    columns = [Column("numbers", one) for one in values.T]
+    for at in np.flatnonzero(is_genotypes):
+        columns[at] = Column("genotypes", values[:, at])
     for change, where in changes.items():
         for at in np.flatnonzero(where):
             columns[at] = columns[at]._replace(changes=(*columns[at].changes, change))
+    return dict(zip(names, _with_extremes_checked(columns, values), strict=True))
+
+
+def _with_extremes_checked(columns: list[Column], values: np.ndarray) -> list[Column]:
+    """Mark the columns whose least or greatest value shows a code, a date or an infinity."""
     lows, highs = np.fmin.reduce(values).astype(float), np.fmax.reduce(values).astype(float)
     for place, suspects in suspected_codes(values, lows, highs).items():
         columns[place] = columns[place]._replace(doubt=_may_be_missing(suspects))
@@ -133,7 +136,7 @@ def _from_block(block: Block, codes: dict[str | None, list[str]]) -> dict[str, C
         row = int(np.isinf(values[:, at]).argmax())
         explanation = f"'{values[row, at]}' is not a finite number. Correct it, or name it with --missing."
         columns[at] = columns[at]._replace(fault=Fault(row, explanation))
-    return dict(zip(names, columns, strict=True))
+    return columns
 
 
 def _may_be_missing(codes: list[str]) -> str:
@@ -154,8 +157,15 @@ def _without_codes(cells: pa.Array, codes: list[str]) -> tuple[pa.Array, tuple[s
     return cells, tuple(changes)
 
 
-def _from_stored_times(stored: pd.Series, codes: list[str]) -> Column | None:
-    """Type a column that pandas holds as dates, periods or durations."""
+def _from_stored(stored: pd.Series, codes: list[str]) -> Column | None:
+    """Type a column that pandas holds as times, or as what no model can use. Others are read as text."""
+    first = next(iter(stored.dropna()[:1]), None) if stored.dtype.kind in "Oc" else None
+    if isinstance(first, complex | list | dict | np.ndarray):
+        what = "complex numbers" if isinstance(first, complex) else "cells that hold several values"
+        explanation = f"{what} cannot be fitted. Give each part a column, or leave it out with --exclude."
+        values = np.full(len(stored), what, object)
+        values[stored.isna()] = np.nan
+        return Column("mixed", values, fault=Fault(int(stored.notna().argmax()), explanation))
     if isinstance(stored.dtype, pd.PeriodDtype):
         stored = stored.dt.to_timestamp()
     if stored.dtype.kind == "m":
@@ -166,33 +176,53 @@ def _from_stored_times(stored: pd.Series, codes: list[str]) -> Column | None:
     days = (moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
     for moment in filter(None, map(read_moment, codes)):
         days[np.isin(days, list(moment.days.values()))] = np.nan
-    return Column("dates", days, (_DAYS,))
+    known = np.sort(moments[~np.isnan(days)].astype("datetime64[D]"))
+    return Column("dates", days, (_DAYS,), _doubt_of_placeholder(map(str, {*known[:1], *known[-1:]})))
+
+
+def _doubt_of_placeholder(dates: Iterable[str]) -> str:
+    placeholders = list(filter(_PLACEHOLDER_DATE.search, dates))
+    return _may_be_missing(placeholders) if len(placeholders) == 1 else ""
 
 
 def _from_texts(raw: RawTable, texts: dict[str, pa.Array], plain: list[str]) -> dict[str, Column]:
     """Type the columns of text together, since one may show what a comma means in another."""
     columns, written = {}, {}
+    missing = [""] if raw.origin == "memory" else MISSING_TEXT
     for name, cells in texts.items():
         values = numbers.plain_numbers(cells)
         if values is not None and not np.isnan(values).all():
             columns[name] = Column("numbers", values)
         elif values is not None:
-            labels = _labels(cells, [""] if raw.origin == "memory" else MISSING_TEXT)
+            labels = _labels(cells, missing)
             # Signs such as * and ** mean missing only among numbers. By themselves they are categories.
             varies = len(set(labels.values[pd.notna(labels.values)])) > 1
             columns[name] = labels if varies else Column("numbers", values)
         elif raw.origin == "cells" and (values := numbers.truth_values(cells)) is not None:
             columns[name] = Column("numbers", values, ("read TRUE as 1 and FALSE as 0",))
+        elif column := _from_written_times(cells):
+            columns[name] = column
         elif (found := numbers.written_numbers(cells)) and not _are_labels(found, cells):
             written[name] = found
         else:
-            columns[name] = _from_words(cells, [""] if raw.origin == "memory" else MISSING_TEXT)
+            columns[name] = _from_words(cells, missing)
     if not written:
         return columns
+    plain = [*plain, *(name for name in columns if columns[name].kind == "numbers")]
+    return columns | _with_marks_settled(raw, texts, written, plain)
 
+
+def _with_marks_settled(
+    raw: RawTable,
+    texts: dict[str, pa.Array],
+    written: dict[str, numbers.Written],
+    plain: list[str],
+) -> dict[str, Column]:
+    """Choose the decimal mark of the `written` columns, and refuse a `plain` one that it makes ambiguous."""
+    columns = {}
     shown = {found.marks for found in written.values() if len(found.marks) == 1}
     has_commas = "," in shown and raw.body is not None and raw.body.separator not in (",", None)
-    for name in [*plain, *(name for name in columns if columns[name].kind == "numbers")] if raw.body else ():
+    for name in plain if raw.body else ():
         if "." in shown and not has_commas:
             break
         if (marks := numbers.marks_shown(cells := texts.get(name) or raw.text(name))) == ".":
@@ -236,27 +266,21 @@ def _ambiguity(cells: pa.Array) -> tuple[int, str]:
 
 
 def _from_words(cells: pa.Array, missing: list[str]) -> Column:
-    """Type a column that is not all numbers."""
-    if column := _from_written_times(cells):
-        return column
+    """Type a column that is neither all numbers nor dates."""
     if stray := find_stray(cells):
         return _faulty("mixed", cells, *stray)
-    column = _labels(cells, missing)
-    if example := looks_measured(cells):
-        doubt = (
-            f"cells such as {example!r} are taken for text. If they are measurements, write plain numbers."
-        )
-        return column._replace(doubt=doubt)
-    return column
+    return _labels(cells, missing)._replace(doubt=doubt_of_labels(cells))
 
 
 def _from_written_times(cells: pa.Array) -> Column | None:
     coded = cells.dictionary_encode()
     first = [cell for cell in coded.dictionary[:20].to_pylist() if cell.lower() not in MISSING_NUMBER]
-    is_clock = any(map(is_time, first)) and 2 * sum(read_hours(cell) is not None for cell in first) > len(
-        first
-    )
-    if not is_clock and 2 * sum(read_moment(cell) is not None for cell in first) <= len(first):
+
+    def are_most(read: Callable[[str], object]) -> bool:
+        return 2 * sum(read(cell) is not None for cell in first) > len(first)
+
+    is_clock = any(map(is_time, first)) and are_most(read_hours)
+    if not (is_clock or are_most(read_moment)) or all(map(_NUMBERED_LABEL.fullmatch, first)):
         return None
     given = [cell for cell in coded.dictionary.to_pylist() if cell.lower() not in MISSING_NUMBER]
     column = _from_clocks(given) if is_clock else _from_dates(given)
@@ -272,11 +296,11 @@ def _from_clocks(distinct: list[str]) -> Column | None:
     if all(re.fullmatch(r"1:\d+", cell) for cell in distinct):
         return None  # These are dilutions or ratios.
     hours = np.array([read_hours(cell) for cell in distinct], float)
-    has_seconds = [cell.count(":") != 1 for cell in distinct]
+    has_seconds = [not re.fullmatch(r"-?\d+:\d\d", cell) for cell in distinct]
     fault = None
     if np.isnan(hours[at := int(np.isnan(hours).argmax())]):
         fault = Fault(at, f"{distinct[at]!r} is among times but is not one. {MEND_OR_LEAVE}")
-    elif any(has_seconds) and not all(has_seconds):
+    elif any(re.search(r":.*[:.]\d", cell) for cell in distinct) and not all(has_seconds):
         at = has_seconds.index(False)
         fault = Fault(at, f"{distinct[at]!r} could be hours or minutes. Write every time like 01:30:00.")
     return Column("dates", hours, (_HOURS,), fault=fault)
@@ -297,14 +321,16 @@ def _from_dates(distinct: list[str]) -> Column:
             "and no cell settles which. Write dates like 2020-12-31, or leave the column out with --exclude."
         )
         return Column("dates", np.empty(0), fault=Fault(at, explanation))
-    doubt = ""
-    if placeholders := list(filter(_PLACEHOLDER_DATE.search, distinct)):
-        doubt = _may_be_missing(placeholders) if len(placeholders) == 1 else ""
-    elif re.fullmatch(r"[^\W\d]+-\d\d", distinct[0]):
-        doubt = f"{distinct[0]!r} is read as a month and a year, as Excel shows them, and not as a day."
-    elif any(moment and 40 <= (moment.short_year or 0) < 69 for moment in moments):
-        doubt = "years written as 00 to 68 are read as 2000 to 2068. If that is wrong, write all four digits."
+    doubt = _doubt_of_placeholder(distinct) or _doubt_of_years(distinct[0], filter(None, moments))
     return Column("dates", days[:, 0], (_DAYS + f", with the {orders[0]}," * (len(orders) == 1),), doubt)
+
+
+def _doubt_of_years(first: str, moments: Iterable[Moment]) -> str:
+    if re.fullmatch(r"[^\W\d]+-\d\d", first):
+        return f"{first!r} is read as a month and a year, as Excel shows them, and not as a day."
+    if any(40 <= (moment.short_year or 0) < 69 for moment in moments):
+        return "years written as 00 to 68 are read as 2000 to 2068. If that is wrong, write all four digits."
+    return ""
 
 
 def _labels(cells: pa.Array, missing: list[str]) -> Column:

@@ -1,8 +1,10 @@
 """Take the columns out of a table that is held in memory: any library's data frame, or any array."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, Literal
+from dataclasses import is_dataclass
+from io import IOBase
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,10 @@ _EMPTY = "The data have no rows, or no columns."
 
 
 def from_memory(data: Any, source: str) -> RawTable:
+    if isinstance(data, IOBase):
+        raise InputError("The data are an open file. Give its path, or read it into a data frame.")
+    if isinstance(data, Iterator) and not hasattr(data, "__arrow_c_stream__"):
+        data = list(data)
     if (frame := as_frame(data)) is not None:
         return from_frame(frame, source, "memory")
     matrix = as_matrix(data)
@@ -61,12 +67,15 @@ def as_frame(data: Any) -> pd.DataFrame | None:
         has_fields = data.dtype.names is not None
         return pd.DataFrame({name: data[name] for name in data.dtype.names or ()}) if has_fields else None
     if isinstance(data, list | tuple):
-        return pd.DataFrame(list(data)) if data and all(isinstance(row, Mapping) for row in data) else None
+        return pd.DataFrame(list(data)) if data and all(map(_is_record, data)) else None
     if isinstance(data, pd.Series):
         return pd.DataFrame(data)
     if is_sparse(data):
         return None
     try:
+        if isinstance(data, Mapping) and len(getattr(data, "sizes", ())) > 1:
+            # Each cell of xarray's grid is a row, with its coordinates as columns.
+            return cast(Any, data).to_dataframe().reset_index()
         if isinstance(data, Mapping) and not hasattr(data, "to_pandas"):
             return pd.DataFrame(dict(data))
         return _from_another_library(data)
@@ -75,6 +84,10 @@ def as_frame(data: Any) -> pd.DataFrame | None:
             f"The {type(data).__name__} cannot be read as a table ({error}). Give columns of equal length, "
             "with one number or one text in each cell."
         ) from None
+
+
+def _is_record(row: Any) -> bool:
+    return isinstance(row, Mapping) or hasattr(row, "_fields") or is_dataclass(row)
 
 
 def _from_another_library(data: Any) -> pd.DataFrame | None:
@@ -114,6 +127,8 @@ def as_matrix(data: Any) -> np.ndarray:
             )
         data = data.toarray(order="F")
     with suppress(ValueError):  # The rows differ in length.
+        if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
+            data = np.ma.stack(data)
         matrix = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
         if matrix.ndim in (1, 2):
             return matrix if matrix.ndim == 2 else matrix[:, None]

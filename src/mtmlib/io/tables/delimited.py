@@ -97,7 +97,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _agreement(sample: list[str], separator: str) -> tuple[int, int]:
     """Return how many lines split into the commonest number of cells, and that number."""
-    if separator != SPACE and not any(separator in line for line in sample):
+    if not any(mark in line for line in sample for mark in (" \t" if separator == SPACE else separator)):
         return 0, 1
     counts = Counter(len(_split(line, separator)) for line in sample)
     votes, width = max(((votes, width) for width, votes in counts.items()), default=(0, 1))
@@ -113,12 +113,8 @@ def _find_separator(sample: list[str]) -> str:
         return SPACE if space_votes else "\t"
     if best == "\t" and space_width >= width and space_votes > votes:
         return SPACE  # Some lines have tabs where others, or the header, have spaces.
-    if (
-        best == "\t"
-        and space_votes == votes
-        and space_width > width
-        and all(map(ALIGNED.search, sample[1:][-3:]))
-    ):
+    is_wider = best == "\t" and space_votes == votes and space_width > width
+    if is_wider and all(map(ALIGNED.search, sample[1:][-3:])):
         return SPACE  # Every line has both.
     if best == "," and _commas_are_decimal(sample):
         return SPACE if space_votes else "\t"

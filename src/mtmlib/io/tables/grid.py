@@ -40,7 +40,12 @@ class Grid:
         return self.cells.slice(self.starts[index], self.widths[index]).to_pylist()
 
     def head(self, count: int = 30) -> list[list[str]]:
-        return [self.row(index) for index in range(min(count, len(self)))]
+        starts, widths = self.starts[:count].tolist(), self.widths[:count].tolist()
+        if not starts:
+            return []
+        first = min(starts)
+        cells = self.cells[first : max(starts) + max(widths)].to_pylist()
+        return [cells[at - first : at - first + width] for at, width in zip(starts, widths, strict=True)]
 
     def column(self, index: int) -> pa.Array:
         return self.cells.take(np.where(index < self.widths, self.starts + index, len(self.cells) - 1))

@@ -14,6 +14,7 @@ from mtmlib.errors import InputError, did_you_mean
 
 log = logging.getLogger(__name__)
 
+MISSING_GENOTYPE = -127  # This is bed-reader's code in an array of int8.
 MISSING_TEXT = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A"]
 # Among numbers more spellings are safe: "None" or "-" could be a category, but not a quantity.
 MISSING_NUMBER = {spelling.lower() for spelling in MISSING_TEXT} | {
@@ -21,12 +22,15 @@ MISSING_NUMBER = {spelling.lower() for spelling in MISSING_TEXT} | {
     *("n.a.", "n.a", "k.a.", "nat", "(null)", "[null]", "<null>", "(blank)", "\\n"),
     *("0000-00-00", "0000-00-00 00:00:00"),
     *(".", "..", "...", "…", ":", "?", "??", "*", "**", "***", "-", "--", "---", "–", "—"),
+    # Statistical offices mark a withheld or inapplicable figure so.
+    *("(na)", "(x)", "(d)", "(s)", "·", "/", ": c", ": u", ": z", "****", "*****"),
     # Stata and SAS have further kinds of missing value, and C libraries have their own ways to print NaN.
     *(f".{letter}" for letter in f"{ascii_lowercase}_"),
-    *("-nan", "nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"),
+    *("-nan", "nan(ind)", "-nan(ind)", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan", "nan%", "$nan"),
     # These are spreadsheet errors, in English and in other languages.
     *("#na", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?", "#error!", "#n/a n/a"),
     *("#nv", "#wert!", "#zahl!", "#n/d", "#n/b", "#valeur!", "#valor!", "#¡valor!", "#¡div/0!"),
+    *("#spill!", "#calc!", "#getting_data", "err:502", "err:503", "#Н/Д", "#ЗНАЧ!", "#ДЕЛ/0!"),
 }
 
 # Surveys and instruments write runs of one digit, and binary formats the ends of a type's range.
@@ -42,6 +46,8 @@ _HUGE_CODES = np.array(
 _HUGE, _HUGE_PRECISION = 9e19, 1e-3
 # Any value of this size may be a code, if it recurs at one end of a column with many other values.
 _SMALLEST_UNKNOWN_CODE, _MANY_VALUES = 50, 10
+# Among dosages these are the missing calls of scikit-allel, PLINK, EIGENSTRAT and an unsigned byte.
+_DOSAGE_CODES, _MOST_UNCALLED = (-1, -9, 9, 255), 0.1
 
 
 def code_list(missing: Any) -> list[str]:
@@ -80,6 +86,23 @@ def equals_code(values: np.ndarray, code: str) -> np.ndarray:
     return np.zeros(values.shape, bool)
 
 
+def find_genotypes(values: np.ndarray, gaps: np.ndarray | np.bool_) -> np.ndarray:
+    """Return which columns are dosages with missing calls, in any of the forms that bed-reader gives them.
+
+    The code -127 speaks for its own column. Other gaps count only where the whole block is dosages, of the
+    narrow types that genotypes are kept in.
+    """
+    has_code = np.fmin.reduce(values) == MISSING_GENOTYPE
+    is_masked = values.dtype == np.int8 and gaps.any()
+    is_single = values.dtype == np.float32 and values.shape[1] > 1
+    has_nan = is_single and np.fmax.reduce(values, axis=None) == 2 and np.isnan(values).any()
+    if not (has_code.any() or is_masked or has_nan):
+        return has_code
+    is_call = gaps | np.isnan(values) | (values == MISSING_GENOTYPE) | (values == 0) | (values == 1)
+    are_dosages = (is_call | (values == 2)).all(axis=0)
+    return are_dosages if are_dosages.all() else are_dosages & has_code
+
+
 def suspected_codes(block: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> dict[int, list[str]]:
     """Find the columns whose extreme value looks like a code and stands apart. Return those codes."""
     likely = _is_code(lows) | _is_code(highs) | np.isin(lows, (-9, -8, -7)) | (highs == 9)
@@ -87,12 +110,27 @@ def suspected_codes(block: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> d
     for ends in (lows, highs):
         if (large := np.abs(ends) >= _SMALLEST_UNKNOWN_CODE).any():
             likely |= large & ((block == ends).sum(axis=0) > 1)
-    found = {}
+    found = _codes_among_dosages(block, lows, highs)
+    likely[list(found)] = False
     for at in np.flatnonzero(likely & (lows < highs)):
         values, counts = np.unique(block[:, at], return_counts=True)
         known = np.isfinite(values)
         if codes := _codes_apart(values[known], counts[known]):
             found[int(at)] = codes
+    return found
+
+
+def _codes_among_dosages(block: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> dict[int, list[str]]:
+    """Find the columns of 0, 1 and 2 that have a code in a few cells, where even one is suspect."""
+    found: dict[int, list[str]] = {}
+    for code in _DOSAGE_CODES:
+        # A column of -1, 0 and 1 may be centred dosages.
+        is_spanned = (lows == code) & (highs == 2) if code < 0 else (lows == 0) & (highs == code)
+        if (places := np.flatnonzero(is_spanned)).size:
+            values = block[:, places]
+            is_dosages = (np.isin(values, (0, 1, 2, code)) | np.isnan(values)).all(axis=0)
+            is_rare = (values == code).mean(axis=0) <= _MOST_UNCALLED
+            found |= {int(at): [str(code)] for at in places[is_dosages & is_rare]}
     return found
 
 
@@ -115,7 +153,11 @@ def _codes_apart(distinct: np.ndarray, counts: np.ndarray) -> list[str]:
     if counts[refusals := np.isin(values, (-9, -8, -7))].sum() > 1 and refusals[0]:
         is_code |= refusals
     is_code[0] |= counts[0] > 1 and has_many and values[0] == -1
-    is_code[-1] |= counts[-1] > 1 and values[-1] == 9 and not (values % 1).any()
+    if counts[-1] > 1 and values[-1] == 9 and not (values % 1).any():
+        is_code[-1] = True
+        # Surveys put "don't know" and "refused" at 7 or 8 too, beyond a scale that ends at 5.
+        if values[0] >= 0 and 6 not in values and values[-2] == 8 and (values <= 5).sum() > 1:
+            return [f"{code:.0f}" for code in values[values > 6]]
     if has_many:
         rests = {0: values[1:], -1: values[:-1]}
         for end, rest in rests.items():

@@ -30,6 +30,14 @@ def _number_pattern(decimal: str, thousands: str) -> str:
 THOUSANDS = {".": ",", ",": "."}
 PATTERNS = {decimal: _number_pattern(decimal, thousands) for decimal, thousands in THOUSANDS.items()}
 ANY_NUMBER = re.compile("|".join(PATTERNS.values()), re.IGNORECASE)
+_UNKNOWN_UNIT = re.compile(
+    r"""(?:(?<=\d)(?P<word>
+        (?:[ ][^\W\d_]\S*)+       # Words after a space, such as NTU, but not the year of a date.
+        | [^\W\d_]{2}\D* | /[^\W\d_]+ | "
+    ) | [.,]\d+(?P<letter>[^\W\d_])  # One letter counts only after decimals, since 12A is a label.
+    )$""",
+    re.VERBOSE,
+)
 _PLAIN = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?$"
 
 
@@ -101,7 +109,29 @@ def written_numbers(cells: pa.Array) -> Written | None:
     lower = _without_missing(cells)
     if marks := fitting_marks(lower):
         return Written(lower, marks)
-    coded = pc.if_else(lower.is_null(), _NULL, cells).dictionary_encode()
+    cells = pc.if_else(lower.is_null(), _NULL, cells)
+    if found := _displayed_numbers(cells):
+        return found
+    bare, unit = without_unit(cells)
+    if unit and (found := _displayed_numbers(bare)) and (example := found.shown_as):
+        return found._replace(shown_as=example._replace(unit=f"{example.unit}{unit}".strip()))
+    return None
+
+
+def without_unit(cells: pa.Array) -> tuple[pa.Array, str]:
+    """Take off whatever word ends every cell that has a digit, as NTU or acres would. Return it too."""
+    row = first_with(cells, r"\d")
+    if row < 0 or not (found := _UNKNOWN_UNIT.search(cells[row].as_py())):
+        return cells, ""
+    unit = found["word"] or found["letter"]
+    has_unit = pc.ends_with(cells, unit)
+    if pc.any(pc.and_not(pc.match_substring_regex(cells, r"\d"), has_unit)).as_py():
+        return cells, ""
+    return pc.if_else(has_unit, pc.utf8_slice_codeunits(cells, 0, -len(unit)), cells), unit
+
+
+def _displayed_numbers(cells: pa.Array) -> Written | None:
+    coded = cells.dictionary_encode()
     shown = []
     for cell in coded.dictionary:
         if (one := as_displayed(cell.as_py())) is None:
@@ -119,13 +149,14 @@ def written_numbers(cells: pa.Array) -> Written | None:
 
 def other_unit(shown: list[Displayed]) -> int | None:
     """Return the position of a cell whose unit is not the column's, if there is one."""
-    first = next((one for one in shown if one.unit), None)
-    for at, one in enumerate(shown if first else ()):
-        # A bare number may go with any unit but a percentage, where 5 could mean 5% or 500%.
-        # Nor may it go with a lone capital, since laboratories flag a value below their limit as 0.5 U.
-        is_strict = first and (first.is_share or first.unit in ("U", "J"))
+    if (first := next((one for one in shown if one.unit), None)) is None:
+        return None
+    # A bare number may go with any unit but a percentage, where 5 could mean 5% or 500%.
+    # Nor may it go with a lone capital, since laboratories flag a value below their limit as 0.5 U.
+    is_strict = first.is_share or first.unit in ("U", "J")
+    for at, one in enumerate(shown):
         is_bare = not one.unit and not (is_strict and one.digits.strip("0.,"))
-        if not is_bare and first and one.unit.removesuffix("s") != first.unit.removesuffix("s"):
+        if not is_bare and one.unit.removesuffix("s") != first.unit.removesuffix("s"):
             return at
     return None
 

@@ -58,7 +58,9 @@ class RawTable:
 def as_text(column: pd.Series) -> pd.Series:
     """Return trimmed text, "" for missing. A gap turns integer IDs into floats, so 7.0 gives "7"."""
     if column.dtype == "str":
-        return column.fillna("").str.strip()
+        return (column.fillna("") if column.hasnans else column).str.strip()
     if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
         column = column.map("{:.0f}".format, na_action="ignore")
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "bytes":
+        column = column.str.decode("utf-8", "backslashreplace")
     return column.astype("string").fillna("").str.strip().astype(str)

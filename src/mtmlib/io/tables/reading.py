@@ -1,5 +1,6 @@
 """Take the named columns out of a file, a frame or an array, before any has been given a type."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from mtmlib.io.tables.layout import ROW_NAMES, name_columns, split_header, uniqu
 from mtmlib.io.tables.raw import RawTable
 from mtmlib.io.tables.workbooks import read_workbook
 
+_NOT_READ = {"JSON": re.compile(r'\[?\{\s*"|[\[{]$'), "ARFF": re.compile("@relation", re.IGNORECASE)}
+
 
 def read_raw(data: Any, source: str) -> RawTable:
     """Read a path, or take a frame or an array, which messages then call `source`."""
@@ -22,7 +25,13 @@ def read_raw(data: Any, source: str) -> RawTable:
         return from_memory(data, source)
     if file_kind(path := Path(data)) == "parquet":
         return from_frame(read_parquet(path), str(data), "parquet")
-    return from_cells(*split_header(read_cells(path)))
+    grid = read_cells(path)
+    for name, start in _NOT_READ.items():
+        if start.match(grid.row(0)[0]):
+            raise InputError(
+                f"{path} is in the {name} format, which cannot be read as a table. Save it as CSV."
+            )
+    return from_cells(*split_header(grid))
 
 
 def read_cells(path: Path, *, prefer_spaces: bool = False) -> Grid:

@@ -65,11 +65,8 @@ def without_sparse(
     sparse = {name: partial[name] for name in gaps if 2 * gaps[name] > usable.sum()}
     # A whole panel of columns may have been measured on few rows. Whichever way keeps more values wins.
     width, rows_with_them = len(optional) + len(required), (usable & _have_all(sparse, len(usable))).sum()
-    if (
-        not sparse
-        or len(sparse) == len(optional)
-        or rows_with_them * width > usable.sum() * (width - len(sparse))
-    ):
+    are_worth_keeping = rows_with_them * width > usable.sum() * (width - len(sparse))
+    if not sparse or len(sparse) == len(optional) or are_worth_keeping:
         return optional
     log.warning(
         f"Left out {list_columns(sparse)}, which would have removed {usable.sum() - rows_with_them} of "
@@ -97,7 +94,9 @@ def complete_rows(columns: dict[str, np.ndarray], least: int) -> np.ndarray:
         )
     if gaps:
         level = logging.WARNING if complete.mean() < 0.9 else logging.INFO
-        log.log(level, f"Left out {(~complete).sum()} of {len(complete)} rows for missing values in {worst}.")
+        lost = f"Left out {(~complete).sum()} of {len(complete)} rows for missing values in {worst}."
+        advice = " To keep more rows, fill the gaps in, or leave such columns out with --exclude."
+        log.log(level, lost + advice * bool(complete.mean() <= 0.5))
     return complete
 
 
