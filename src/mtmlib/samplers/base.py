@@ -36,6 +36,8 @@ class Progress(NamedTuple):
     accepted: NDArray[np.void]
     hit: bool
     evaluations: int
+    exchanged: tuple[NDArray[np.int64], ...] = ()
+    """For each JUMP between boolean states, the indicators that it toggled."""
 
 
 class Engine(Protocol):

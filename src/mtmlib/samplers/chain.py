@@ -94,6 +94,7 @@ class Chain:
         self.evaluations = 0
         """The posterior ratios that the algorithm as written has taken; no backend or shortcut changes it."""
         self._records = [np.empty(0, ACCEPTED)]
+        self._exchanged: list[NDArray[np.int64]] = []
         self._run_length = 16
         # A GPU works while the host waits, so only the wall clock sees its time.
         self._clock = thread_time if self.backend in ("numba", "numpy") else perf_counter
@@ -124,6 +125,7 @@ class Chain:
             seconds = perf_counter() - began
             done, self.iteration = progress.iteration - self.iteration, progress.iteration
             self._records.append(progress.accepted)
+            self._exchanged += progress.exchanged
             self.hit = self.iteration if progress.hit else None
             self.evaluations += progress.evaluations
             self._run_length = 1 + int(done * min(32, _RUN_SECONDS / (seconds + 1e-9)))
@@ -278,8 +280,10 @@ class Chain:
         if self.start.dtype != bool:
             raise InputError("Distances and inclusion need a model whose states are boolean vectors.")
         moves = self._events["move"]
-        toggled = self.model.toggled(moves) if JUMP not in moves else None
-        return None if toggled is None else Toggles.of(self.start, np.where(moves[:, None] < 0, -1, toggled))
+        if (toggled := self.model.toggled(moves)) is None:
+            return None
+        exchanged = dict(zip(np.flatnonzero(moves == JUMP).tolist(), self._exchanged, strict=True))
+        return Toggles.of(self.start, np.where(moves[:, None] < 0, -1, toggled), exchanged)
 
     def _revisit(self, made: NDArray[np.int64]) -> Iterator[State]:
         """Run the chain again, and yield its state after these increasing numbers of events."""

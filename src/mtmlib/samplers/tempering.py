@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mtmlib.backends import streams
 from mtmlib.models.base import Model, State
@@ -96,6 +97,7 @@ class _Ladder:
         self._interval = sampler.interval or max(1, _ROUND_TRIALS // sampler.trials)
         self._stream, self._evaluations = stream, sampler.evaluations(engines.model)
         self._is_hit = engines.model.hit_test(engines.target) if engines.target else None
+        self._is_boolean = start.dtype == bool
         self._gaps = memory["gaps"].tolist() if memory else [_FIRST_GAP] * (count - 1)
         self._numbers = memory["numbers"].tolist() if memory else list(range(count))
         """Which replica is on each rung, from the coldest. A replica's number fixes its stream."""
@@ -117,7 +119,8 @@ class _Ladder:
 
     def run(self, first: int, last: int) -> Progress:
         cold = self._rungs[0]
-        end, accepted, hit, _ = cold.run(first, min(last, first - first % self._interval + self._interval))
+        exchanged: list[NDArray[np.int64]] = []
+        end, accepted, hit, *_ = cold.run(first, min(last, first - first % self._interval + self._interval))
         for replica in self._rungs[1:]:
             iteration = first
             while iteration < end:
@@ -128,7 +131,9 @@ class _Ladder:
                 jump = end, JUMP, new.log_posterior - cold.log_posterior, new.fingerprint, 0.0
                 accepted = np.concatenate([accepted, np.array([jump], ACCEPTED)])
                 hit = self._is_hit is not None and self._is_hit(self.state(), new.fingerprint)
-        return Progress(end, accepted, hit, (end - first) * self._evaluations)
+                if self._is_boolean:
+                    exchanged.append(np.flatnonzero(self.state() != cold.engine.state()))
+        return Progress(end, accepted, hit, (end - first) * self._evaluations, tuple(exchanged))
 
     def _exchange(self, iteration: int) -> None:
         turn, rungs, powers = iteration // self._interval, self._rungs, self._powers

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mtmlib.backends.arrays import Integers
 from mtmlib.models.base import State
 
 
@@ -21,10 +22,15 @@ class Toggles(NamedTuple):
     """1 where the indicator becomes true, and -1 where it becomes false."""
 
     @classmethod
-    def of(cls, start: State, toggled: NDArray[np.int64]) -> "Toggles":
-        """Read what `Model.toggled` returns."""
+    def of(cls, start: State, toggled: Integers, exchanged: dict[int, Integers]) -> "Toggles":
+        """Read what `Model.toggled` returns, and the indicators of the moves that exchanged replicas."""
         moves, places = np.nonzero(toggled >= 0)
         indicators = toggled[moves, places]
+        if exchanged:
+            exchanges = np.repeat(list(exchanged), [len(changed) for changed in exchanged.values()])
+            before = np.searchsorted(moves, exchanges)
+            moves = np.insert(moves, before, exchanges)
+            indicators = np.insert(indicators, before, np.concatenate(list(exchanged.values())))
         order = np.argsort(indicators.astype(np.min_scalar_type(len(start))), kind="stable")
         indicators, counts = indicators[order], np.bincount(indicators, minlength=len(start))
         earlier = np.arange(len(order)) - (np.cumsum(counts) - counts)[indicators]
