@@ -179,6 +179,11 @@ class Model(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Do the one-off work that makes chains faster, such as a Gram matrix. Nothing depends on it."""
 
+    @property
+    def deferred_work(self) -> int:
+        """How much one-off work has been done only when it was needed. A chain that adds to it is slowed."""
+        return 0
+
     def compiled(self, state: State, target: Target | None) -> Any:
         """Return a state in the support as the model's kernel holds it, or None if there is no kernel.
 

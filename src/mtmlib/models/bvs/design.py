@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mtmlib.backends.arrays import HOST, Array, Arrays
 from mtmlib.errors import InputError
 from mtmlib.models.base import finite
+from mtmlib.models.bvs.kept_rows import KeptRows
 
 MAX_INFLATION = 1e11
 """A model is collinear, and has posterior zero, if a variance inflation factor in it exceeds this.
@@ -40,6 +41,8 @@ class Design:
 
     A column that the covariates explain entirely becomes zero, and can never enter a model.
     """
+
+    kept_rows: KeptRows | None = None
 
     def __init__(self, design: Any, response: Any, covariates: Any = None) -> None:
         design, response = finite(design, "design", 2), finite(response, "response", 1)
@@ -81,10 +84,18 @@ class Design:
 
     def compute_gram(self) -> None:
         if self.gram is None and 8 * self.p**2 <= GRAM_BYTES:
-            self.gram = self.columns @ self.columns.T
+            self.gram, self.kept_rows = self.columns @ self.columns.T, None
+
+    def defer_gram(self, columns: NDArray[np.int64]) -> None:
+        """Compute these columns' rows of the Gram matrix now, and others as chains need them."""
+        if self.gram is None and 8 * self.p**2 <= GRAM_BYTES:
+            self.kept_rows = KeptRows(self.columns)
+            self.kept_rows.places(columns)
 
     def gram_rows(self, members: NDArray[np.int64], arrays: Arrays = HOST) -> Array:
         """Return X_γ'X on the device, where the whole Gram matrix stays once it is there."""
+        if self.kept_rows:
+            return arrays.upload(self.kept_rows.rows[self.kept_rows.places(members)])
         if self.gram is None:
             return arrays.upload(np.array([*map(self._gram_row, members.tolist())]).reshape(-1, self.p))
         if arrays not in self._device_grams:
@@ -93,6 +104,8 @@ class Design:
 
     def products(self, first: NDArray[np.int64], second: NDArray[np.int64]) -> NDArray[np.float64]:
         """Return the inner products of some columns with others."""
+        if self.kept_rows:
+            return self.kept_rows.rows[self.kept_rows.places(first)[:, None], second]
         if self.gram is None:
             return self.columns[first] @ self.columns[second].T
         return self.gram[first[:, None], second]

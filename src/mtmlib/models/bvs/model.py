@@ -109,7 +109,7 @@ class SwappingSelection(VariableSelection):
     """
 
     def __init__(self, plain: VariableSelection, tables: ProposalTables | None, jumps: JumpTable) -> None:
-        plain.prepare()
+        plain.design.compute_gram()
         vars(self).update(vars(plain))
         on_host, self.jumps = tables or proposal_tables(plain), jumps
         self.tables = cache(lambda arrays=HOST: ProposalTables(*map(arrays.upload, on_host)))

@@ -70,4 +70,9 @@ class RegressionPosterior(Model):
         return int(self.keys[state].sum())
 
     def prepare(self) -> None:
-        self.design.compute_gram()
+        if not (self.design.kept_rows and self.design.kept_rows.are_few):
+            self.design.compute_gram()
+
+    @property
+    def deferred_work(self) -> int:
+        return self.design.kept_rows.count if self.design.kept_rows else 0

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.backends.jit import inline, kernel, record
+from mtmlib.backends.jit import inline, kernel
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import history as recent
 from mtmlib.models.bvs.design import Design
@@ -25,8 +25,8 @@ class Gram(NamedTuple):
     """For each column its row here, or -1."""
     column_of: Any
     columns: Any
-    now: Any
-    """A record; `oldest` is the row to give up next."""
+    next_row: Any
+    """One number: the row to fill next, which is the oldest once all are filled."""
 
 
 class Residuals(NamedTuple):
@@ -56,13 +56,18 @@ def build(design: Design, fits: Fits, norms: Any, correlations: Any) -> Residual
 
 def _gram(design: Design, members: Any, room: int) -> Gram:
     if design.gram is not None:
-        return Gram(design.gram, np.arange(design.p), np.arange(design.p), design.columns, record(oldest=0))
+        return Gram(
+            design.gram, np.arange(design.p), np.arange(design.p), design.columns, np.zeros(1, np.int64)
+        )
+    if kept := design.kept_rows:
+        kept.places(members)
+        return Gram(kept.rows, kept.row_of, kept.column_of, design.columns, kept.next_row)
     # The three fits share all but a few members, so there is always a row to give up.
     count = min(design.p, max(_ROW_CACHE_BYTES // (8 * design.p), 3 * room + 1))
     rows, row_of, column_of = np.empty((count, design.p)), np.full(design.p, -1), np.full(count, -1)
     rows[: len(members)] = design.gram_rows(members)
     row_of[members], column_of[: len(members)] = np.arange(len(members)), members
-    return Gram(rows, row_of, column_of, design.columns, record(oldest=len(members) % count))
+    return Gram(rows, row_of, column_of, design.columns, np.array([len(members) % count]))
 
 
 @kernel
@@ -72,8 +77,8 @@ def _fetch_row(gram: Gram, fits: Fits, column: int) -> None:
         return
     in_use = True
     while in_use:
-        oldest = gram.now.oldest
-        gram.now.oldest = (oldest + 1) % gram.column_of.size
+        oldest = gram.next_row[0]
+        gram.next_row[0] = (oldest + 1) % gram.column_of.size
         old, in_use = gram.column_of[oldest], False
         for fit in range(SCRATCH + 1):
             in_use |= slot_of(fits, fit, old) >= 0

@@ -2,7 +2,7 @@
 
 import logging
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from time import perf_counter
@@ -53,7 +53,7 @@ def _rows(task: Task, problem: Problem, replicate: int, run: Run) -> Iterator[di
     labels = {"study": task.name, "setting": name, "replicate": replicate} | run._asdict()
     labels |= {"as_published": study.is_as_published(name, run), "processor": _processor()}
     start = partial(_start, task, problem, replicate, run)
-    chain = start(task.backend).advance(run.iterations)
+    chain = _finish(problem, partial(start, task.backend), run)
     kept = study.details(chain, partial(start, task.backend), replicate)
     if replicate < study.traced:
         points = np.unique(np.linspace(0, chain.iteration, _TRACE_POINTS).astype(int))
@@ -67,7 +67,7 @@ def _rows(task: Task, problem: Problem, replicate: int, run: Run) -> Iterator[di
             # The backends make the same chain, so one that failed would only fail again, slowly.
             repeated = measures | {"seconds": np.nan, "setup_seconds": np.nan}
             if chain.hit is not None:
-                repeated = _measure(task, problem, start(backend).advance(run.iterations))
+                repeated = _measure(task, problem, _finish(problem, partial(start, backend), run))
             yield labels | repeated | {"backend": backend, "twin": True}
 
 
@@ -82,6 +82,14 @@ def _start(task: Task, problem: Problem, replicate: int, run: Run, backend: str)
     chain = Chain(model, sampler, problem.start, seed=seed, target=problem.target, backend=backend)
     chain.setup_seconds = perf_counter() - began  # This includes building the proposal's tables.
     return chain
+
+
+def _finish(problem: Problem, start: Callable[[], Chain], run: Run) -> Chain:
+    """Run a chain to its end. T_H leaves out one-off work, so a chain that did some and hit is run again."""
+    done = problem.model.deferred_work
+    chain = start().advance(run.iterations)
+    is_slowed = chain.hit is not None and problem.model.deferred_work > done
+    return start().advance(run.iterations) if is_slowed else chain
 
 
 def _measure(task: Task, problem: Problem, chain: Chain) -> dict[str, Any]:

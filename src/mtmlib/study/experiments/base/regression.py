@@ -41,6 +41,8 @@ def bvs_problem(design: Any, response: Any, start: Any = (), target: Any = None,
     from mtmlib.models.bvs import VariableSelection
 
     model = VariableSelection(design, response, **prior)
+    if target is not None:  # Chains that stop at a target visit few models.
+        model.design.defer_gram(np.array([*start, *target], np.int64))
     variables = np.arange(model.p)
     return Problem(
         model, np.isin(variables, start), None if target is None else Target(np.isin(variables, target))
