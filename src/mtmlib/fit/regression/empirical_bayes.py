@@ -52,8 +52,12 @@ def _most_likely(model: VariableSelection, rss: dict[tuple[int, ...], float]) ->
     log_priors = np.array([-sum(prior_costs[column] for column in members) for members in rss])
     sizes, values = np.array([*map(len, rss)]), np.array([*rss.values()])
     log_fit_ratio, exponent = score_ratio(np.log, np.maximum), model.design.degrees / 2
-    evidence = [
-        logsumexp(log_priors - sizes / 2 * math.log1p(g) + log_fit_ratio(exponent, 1 / g, 1.0, values))
-        for g in _CHOICES
-    ]
+    evidence = np.concatenate(
+        [
+            logsumexp(
+                log_priors - sizes / 2 * np.log1p(g) + log_fit_ratio(exponent, 1 / g, 1.0, values), axis=1
+            )
+            for g in np.array_split(_CHOICES[:, None], min(len(_CHOICES), 1 + len(values) // 500))
+        ]
+    )
     return float(_CHOICES[np.argmax(evidence)])
