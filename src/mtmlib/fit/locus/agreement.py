@@ -46,7 +46,7 @@ def precision_of(ld: Floats, ridge: float) -> Floats:
     return lower + np.tril(lower, -1).T
 
 
-def _chi_square(root: Floats, z: Floats) -> float:
+def _chi_square(root: Floats | None, z: Floats) -> float:
     return float(np.sum(solve_triangular(root, z, lower=True, check_finite=False) ** 2))
 
 
@@ -82,23 +82,39 @@ def ridge_if_same_people(ld: Floats, z: Floats, n: int, rounding: float) -> floa
     for ridge in sorted({EXACT, 1e-8, 1e-6, ROUNDING, rounding}):
         if (root := root_of(ld, ridge)) is not None and (total := _chi_square(root, z)) <= n * (1 + 1e-6):
             excess = total - 2 * len(z) - 50
-            if excess <= 0 or excess <= _explained_by_signals(ld, z, ridge):
+            if excess <= 0 or excess <= sum(_signals(ld, z, ridge)):
                 return ridge
     return None
 
 
-def _explained_by_signals(ld: Floats, z: Floats, ridge: float) -> float:
-    """Return the χ² that forward selection explains while each step is significant."""
-    norms, left, coordinates, total = np.ones(len(z)), z.copy(), np.empty((0, len(z))), 0.0
+def is_simpler_reversed(ld: Floats, z: Floats, ridge: float, variant: int) -> bool:
+    """Whether z needs fewer signals, by more than one, once this variant's sign is reversed.
+
+    Two linked variants with opposite effects look like one reversed allele, but only to each other. To hide
+    a reversal from a third neighbour takes a third signal.
+    """
+    root, costs = root_of(ld, ridge), []
+    for scores in (z, np.where(np.arange(len(z)) == variant, -z, z)):
+        signals = _signals(ld, scores, ridge, first=variant if scores is z else None)
+        costs.append(_chi_square(root, scores) - sum(signals) + _SIGNAL * len(signals))
+    return costs[0] - costs[1] > 1.5 * _SIGNAL
+
+
+def _signals(ld: Floats, z: Floats, ridge: float, first: int | None = None) -> list[float]:
+    """Return the χ² of each step of forward selection, from `first`, for as long as it is significant."""
+    norms, left, coordinates, found = np.ones(len(z)), z.copy(), np.empty((0, len(z))), list[float]()
     for _ in range(_MOST_SIGNALS):
         # Variants that the model nearly determines are where rounding and a panel's noise show.
         gains = left**2 / np.where(norms > ROUNDING + 2 * ridge, norms, np.inf)
-        if gains[best := gains.argmax()] < _SIGNAL:
+        if first is not None and not found:
+            best = first
+        elif gains[best := int(gains.argmax())] < _SIGNAL:
             break
         along = ((1 - ridge) * ld[best] - coordinates[:, best] @ coordinates) / math.sqrt(norms[best])
         left, norms = left - along * left[best] / math.sqrt(norms[best]), norms - along**2
-        coordinates, total, norms[best] = np.vstack([coordinates, along]), total + gains[best], 0
-    return total
+        coordinates, norms[best] = np.vstack([coordinates, along]), 0
+        found.append(gains[best])
+    return found
 
 
 def ridge_of_panel(ld: Floats, z: Floats, people: int, least: float) -> float:

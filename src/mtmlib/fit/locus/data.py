@@ -14,6 +14,7 @@ from mtmlib.fit.locus.agreement import (
     EXACT,
     ROUNDING,
     SMALL_PANEL,
+    is_simpler_reversed,
     possible,
     ridge_if_same_people,
     ridge_of_panel,
@@ -81,7 +82,7 @@ def reconcile(locus: MatchedLocus, n: int, panel_size: int | None) -> Data:
 
     people, ridge = 0, None if stated else ridge_if_same_people(*state.distinct(), n, rounding)
     if ridge is not None:
-        state.note(find_contradictions(*state.distinct(), max(ridge, ROUNDING), math.inf), mend=False)
+        state.review(max(ridge, ROUNDING), may_drop=panel_size is None)
     else:
         known = stated or locus.people
         ridge = state.mend(known or SMALL_PANEL, least=max(1 / known if known else 0, rounding))
@@ -130,6 +131,15 @@ class _Locus:
     def distinct(self) -> tuple[Floats, Floats]:
         places = self._places()
         return self.ld if len(places) == len(self.z) else self.ld[np.ix_(places, places)], self.z[places]
+
+    def review(self, ridge: float, may_drop: bool) -> None:
+        """With LD from the same people, a contradiction may be real. Drop only a plainly reversed allele."""
+        ld, z = self.distinct()
+        places, found = self._places(), find_contradictions(ld, z, ridge, math.inf)
+        self.note(found, mend=False)
+        for one in found:
+            if may_drop and one.looks_reversed and is_simpler_reversed(ld, z, ridge, one.variant):
+                self.is_kept[self.first == places[one.variant]] = False
 
     def mend(self, people: int, least: float) -> float:
         """Deal with contradictions until the ridge, which they inflate, has settled. Return that ridge."""
@@ -199,6 +209,8 @@ def _report(state: _Locus, locus: MatchedLocus, n: int) -> pd.DataFrame:
         if number < _NAMED:
             closest = int(np.argmax(np.abs(locus.ld[variant]) * is_trusted))
             expected = one.expected * math.sqrt((n - 2) / max(n - one.expected**2, 1))
+            r = locus.ld[variant, closest]
+            witness = f" (the closest is {names[closest]!r}, with r = {r:.2f} and z = {z[closest]:.2f})"
             outcome = (
                 "It is left out."
                 if not is_kept
@@ -208,8 +220,7 @@ def _report(state: _Locus, locus: MatchedLocus, n: int) -> pd.DataFrame:
             )
             log.warning(
                 f"The z-score of {names[variant]!r}, {z[variant]:.2f}, contradicts its neighbours, which "
-                f"predict {expected:.2f} (the closest is {names[closest]!r}, with r = "
-                f"{locus.ld[variant, closest]:.2f} and z = {z[closest]:.2f}). "
+                f"predict {expected:.2f}{witness * bool(abs(r * z[closest] - expected) < 2)}. "
                 f"{'Its alleles may be the wrong way round. ' * one.looks_reversed}{outcome}"
             )
     if more := list(state.found)[_NAMED:]:

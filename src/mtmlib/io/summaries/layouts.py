@@ -6,7 +6,7 @@ from collections.abc import Iterable
 _SPELLINGS = {
     "variable": "variable snp rsid rsids id snpid variant_id variant markername marker_id marker rs name",
     "chromosome": "chromosome chrom chr",
-    "position": "position base_pair_location pos genpos bp ps",
+    "position": "position base_pair_location pos bp ps genpos",
     "effect_allele": "effect_allele counted_allele ea a1 allele1 tested_allele",
     "other_allele": "other_allele non_effect_allele nea oa omitted a2 allele2 allele0 a0 ax",
     "reference": "ref",
@@ -38,10 +38,12 @@ def find_roles(names: Iterable[str]) -> dict[str, list[str]]:
         role: [columns[plain] for plain in map(_plain, spellings.split()) if plain in columns]
         for role, spellings in _SPELLINGS.items()
     }
-    if "afallele2" in columns and {"allele1", "allele2"} <= columns.keys():
+    if {"allele1", "allele2", "afallele2"} <= columns.keys():
         # SAIGE counts Allele2, where METAL, regenie and BOLT-LMM count Allele1.
         roles["effect_allele"], roles["other_allele"] = [columns["allele2"]], [columns["allele1"]]
         roles["frequency"] = [columns["afallele2"]]
+    if "tstat" in columns and ("var" in columns or "vart" in columns):
+        roles["z"].remove(columns["tstat"])  # SAIGE's Tstat is a score, which is not standardised.
     if "stat" in columns and "nmiss" in columns:
         roles["z"].append(columns["stat"])  # Only in PLINK 1.9 is a STAT known to be signed.
     return {role: found for role, found in roles.items() if found}
