@@ -1,12 +1,27 @@
 """The `mtm` command. Nothing heavy is imported until a command runs, so that help comes at once."""
 
+import atexit
+import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from mtmlib.errors import InputError
 
 __all__ = ["main"]
+
+
+@contextmanager
+def _seldom_collecting_garbage() -> Iterator[None]:
+    """Imports make many objects that stay alive. Inspecting them would take a sixth of a small fit's time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -15,9 +30,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if arguments[:1] == ["study"]:  # before any parser sees them: these arguments are Snakemake's
             return import_module("mtmlib.cli.study").study(arguments[1:])
-        from mtmlib.cli.commands import app
+        with _seldom_collecting_garbage():
+            from mtmlib.cli.commands import app
 
-        app(arguments, prog_name="mtm")
+            app(arguments, prog_name="mtm")
     except SystemExit as finish:
         if not isinstance(finish.code, int):
             raise

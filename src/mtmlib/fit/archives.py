@@ -48,11 +48,11 @@ def open_archive(path: Path, fix: str) -> Iterator[tuple[dict[str, Any], Draws, 
 
 def digest(*parts: Any) -> str:
     """Hash arrays of numbers, and anything that JSON can hold."""
-    hashed = hashlib.blake2b(digest_size=16)
+    hashed = hashlib.sha256()  # Most processors have instructions for this one.
     for part in parts:
         if isinstance(part, np.ndarray):
             hashed.update(repr(part.shape).encode())
             hashed.update(np.ascontiguousarray(part.T).data)  # no copy for a design, which is column-major
         else:
             hashed.update(json.dumps(part, default=str).encode())
-    return hashed.hexdigest()
+    return hashed.hexdigest()[:32]

@@ -36,7 +36,7 @@ from mtmlib.samplers.weights import find_weight
 
 MOST_DRAW_BYTES = 2**30
 _SEGMENT_WORK = 1e9
-_LEAST_SPACING = 24  # With a learnt proposal, draws are at least this many trials apart.
+_LEAST_SPACING = 10  # With a learnt proposal, draws are at least this many trials apart.
 _PIECES = 16  # A segment looks for Ctrl-C at least this many times.
 
 
@@ -122,7 +122,7 @@ class Runner:
         # Draws are about eight sweeps of the neighbourhood apart, if a small part of the budget allows it.
         # A learnt proposal goes straight to the moves that matter, so its draws can be much closer.
         wanted = (
-            max(sweep / 40, _LEAST_SPACING / evaluations) if self._learner else max(8 * sweep, DRAW / guess)
+            max(sweep / 100, _LEAST_SPACING / evaluations) if self._learner else max(8 * sweep, DRAW / guess)
         )
         apart = min(wanted, BUDGET / 32 / guess / problem.draws)
         usual_warmup = max(problem.draws, int(problem.draws * apart))

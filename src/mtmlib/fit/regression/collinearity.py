@@ -27,13 +27,16 @@ def excluded_model(
     """Return the most inflated columns of a model that is excluded and would matter, or none.
 
     The models tried are within the best model joined to: a column that it may not add, a pair of `closest`
-    partners that nearly coincide, or one of the `suspects`.
+    partners that nearly coincide, or the dependent columns of one of the `suspects`.
     """
     if not model.design.columns.size:
         return []
     members, needed = np.flatnonzero(best), model.log_posterior(best) + math.log(_MATTERS)
-    for extra in (*_barred_columns(model, best), *_near_copies(closest), *suspects):
-        for columns, log_posterior, inflation in _eliminations(model, np.union1d(members, extra)):
+    dependent = sorted({_dependent_part(model, columns) for columns in suspects})
+    for extra in (*_barred_columns(model, best), *_near_copies(closest), *dependent):
+        for columns, log_posterior, inflation in _eliminations(
+            model, np.union1d(members, np.array(extra, int))
+        ):
             if inflation.max() <= MAX_INFLATION:
                 break
             if log_posterior >= needed and len(columns) <= model.max_size:
@@ -56,6 +59,13 @@ def _barred_columns(model: VariableSelection, best: State) -> list[list[int]]:
     norms = np.einsum("ij,ij->i", residuals, residuals)
     explained = (residuals @ response) ** 2 / np.where(norms * _EXACT > 1, norms, np.inf)
     return [[barred[at]] for at in np.argsort(-explained)[:_MOST_TRIED] if explained[at] > 0]
+
+
+def _dependent_part(model: VariableSelection, columns: list[int]) -> tuple[int, ...]:
+    """Return those of the columns that the others nearly explain."""
+    values, vectors = np.linalg.eigh(model.design.products(np.array(columns), np.array(columns)))
+    inflation = vectors**2 @ (1 / np.maximum(values, 1e-15))
+    return tuple(np.array(columns)[inflation > MAX_INFLATION / 1e4].tolist())
 
 
 def _near_copies(closest: Any) -> list[list[int]]:

@@ -124,7 +124,7 @@ class RegressionProblem(SelectionProblem):
         fixed[:, 0] += self._centre - fixed[:, 1:] @ covariates["offset"].to_numpy(float)
         fixed[:, 0] -= drawn @ candidates["offset"].to_numpy(float)
 
-        names = ["(intercept)", *covariates["term"], *candidates["term"]]
+        names = ["(intercept)", *covariates["term"].tolist(), *candidates["term"].tolist()]
         roles = ["intercept", *["covariate"] * len(covariates), *["candidate"] * len(candidates)]
         place_of = {
             key: at for at, key in enumerate(zip(terms["role"].tolist(), terms["term"].tolist(), strict=True))
@@ -143,12 +143,17 @@ class RegressionProblem(SelectionProblem):
             ("covariate", self._data.covariates, fixed[1:], 0.0),
             ("candidate", self._data.candidates, slopes, self._means),
         ):
-            terms = columns.terms.assign(coefficient=effects * self._deviation / columns.terms["unit"])
-            terms["mean"] = terms["offset"] + terms["unit"] * means
-            intercept -= terms["coefficient"] @ terms["offset"]
-            terms = pd.concat([terms, columns.baselines.assign(coefficient=0.0)]).assign(role=role)
-            parts.append(terms[terms["column"].isin(terms.loc[terms["coefficient"] != 0, "column"])])
-        constant = {"term": "(intercept)", "role": "intercept", "column": "", "level": "", "mean": 1.0}
-        fields = ["term", "role", "column", "level", "coefficient", "mean"]
-        records = [constant | {"coefficient": float(intercept)}]
-        return pd.DataFrame(records + [row for part in parts for row in part.to_dict("records")])[fields]
+            offsets, units = (columns.terms[name].to_numpy(float) for name in ("offset", "unit"))
+            coefficients = effects * self._deviation / units
+            intercept -= coefficients @ offsets
+            terms = [columns.terms[name].tolist() for name in ("term", "column", "level")]
+            rows = [*zip(*terms, coefficients.tolist(), (offsets + units * means).tolist(), strict=True)]
+            rows += [
+                (*term, 0.0, np.nan) for term in columns.baselines[["term", "column", "level"]].to_numpy()
+            ]
+            with_effect = {column for _, column, _, coefficient, _ in rows if coefficient != 0}
+            parts += [(term, role, column, *rest) for term, column, *rest in rows if column in with_effect]
+        constant = "(intercept)", "intercept", "", "", float(intercept), 1.0
+        return pd.DataFrame(
+            [constant, *parts], columns=["term", "role", "column", "level", "coefficient", "mean"]
+        )

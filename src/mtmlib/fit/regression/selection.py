@@ -53,13 +53,14 @@ class SelectionProblem(FitProblem):
         self._merged = copies.merged_model(model)
         self._samples_merged = False
         self.state_bytes = 1 + model.p // 8
-        self.draws = affordable_draws(self.state_bytes, 1e7, 2500)
-        self.wanted_ess = 1.6 * self.draws
+        self.draws = affordable_draws(self.state_bytes, 1e7, 1600)
+        self.wanted_ess = 1.5 * self.draws
         if (later := np.flatnonzero(~copies.is_first)).size:
             copy, original = names[[later[0], copies.first[later[0]]]]
+            how = "equally" if (model.penalties == model.penalty).all() else "by their prior weights"
             log.info(
                 f"{len(later)} column(s) are copies of another, up to units, as {copy!r} is of "
-                f"{original!r}. Copies share their probability and effect equally."
+                f"{original!r}. Copies share their probability and effect {how}."
             )
 
     def estimated_g(self) -> float:

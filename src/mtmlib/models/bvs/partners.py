@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
+from mtmlib.backends.arrays import Floats
 from mtmlib.models.bvs.design import Design
 
 PARTNERS = 24
@@ -31,18 +32,26 @@ def closest_columns(design: Design, least: float, reach: int, among: NDArray[np.
         np.fill_diagonal(sizes[:, first - near.start :], 0)
         if among is not None and not among.all():
             sizes[:, ~among[near]] = sizes[~among[block]] = 0
-        close = sizes >= least
-        crowded = np.flatnonzero(np.count_nonzero(close, axis=1) > PARTNERS)
-        if crowded.size:
-            closest = np.argpartition(sizes[crowded], -PARTNERS)[:, -PARTNERS:]
-            close[crowded] = False
-            close[crowded[:, None], closest] = True
+        close = _largest(sizes, least)
         row, column = np.divmod(np.flatnonzero(close), close.shape[1])
         rows.append(first + row)
         columns.append(near.start + column)
         correlations.append(sizes[row, column])
     places = np.concatenate(rows), np.concatenate(columns)
     return coo_array((np.concatenate(correlations), places), (design.p, design.p)).tocsr()
+
+
+def _largest(sizes: Floats, least: float) -> NDArray[np.bool_]:
+    """Mark the PARTNERS largest entries of each row, among those that are `least` or more."""
+    close = sizes >= least
+    if (crowded := np.flatnonzero(np.count_nonzero(close, axis=1) > PARTNERS)).size:
+        rows = sizes[crowded]
+        close[crowded] = rows >= np.partition(rows, -PARTNERS)[:, -PARTNERS, None]
+        # Finding places is slower than finding values, so it is left to the rows with a tie.
+        if (tied := crowded[np.count_nonzero(close[crowded], axis=1) > PARTNERS]).size:
+            close[tied] = False
+            close[tied[:, None], np.argpartition(sizes[tied], -PARTNERS)[:, -PARTNERS:]] = True
+    return close
 
 
 def swap_weights(closest: Any) -> Any:
