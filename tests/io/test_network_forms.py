@@ -288,8 +288,13 @@ def test_ratings_without_a_header(caplog):
 def test_listed_pairs_that_are_not_tied(caplog, name, absent):
     frame = pd.DataFrame({"from": [*"abc"], "to": [*"bcd"], name: [1, absent, 1]})
     read_network(frame)
-    assert "add --threshold 1.0" in warnings(caplog)
-    assert edges(frame, threshold=1.0) == {"ab", "cd"}
+    assert "add --threshold 1." in warnings(caplog)
+    assert edges(frame, threshold=1) == {"ab", "cd"}
+
+
+def test_a_negative_coefficient_is_an_edge(caplog):
+    assert edges(pd.DataFrame({"from": [*"ab"], "to": [*"bc"], "coefficient": [0.4, -0.7]})) == {"ab", "bc"}
+    assert not warnings(caplog)
 
 
 def test_every_user_rates_every_item():

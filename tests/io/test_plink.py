@@ -189,6 +189,7 @@ def test_none_in_capitals_is_a_missing_category(bed, saved):
     [
         "FID IID\ty\nf1 007\t1.5\nf2 007\t3.5\n",
         "FID\tIID\ty\nf1\t\t007 \t 1.5\n  f2   007\t3.5\n",
+        "ID1 ID2\ty\nf1 007 1.5\nf2 007 3.5\n",
         "f1 007\t1.5\nf2 007\t3.5\n",
         "f1\t\t007\t\t1.5\nf2\t\t007\t\t3.5\n",
     ],

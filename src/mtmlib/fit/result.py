@@ -84,7 +84,7 @@ class Fit:
         """Return the draws as ArviZ's xarray.DataTree. Weighted draws are resampled to equal weights.
 
         ArviZ plots at most 40 panels by default, so choose among more with its `coords`. A regression's
-        dimension is called "candidate".
+        dimension is called "candidate". ArviZ before 1.0 takes `arviz.from_datatree(draws)` instead.
 
         Examples
         --------

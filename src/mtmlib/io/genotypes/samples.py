@@ -25,10 +25,10 @@ log = logging.getLogger(__name__)
 MISSING_CODES = ["-9", "NONE"]
 # In order of preference.
 ID_HEADERS = {
-    "fid": ("fid", "#fid", "family_id", "familyid", "family id", "famid"),
+    "fid": ("fid", "#fid", "family_id", "familyid", "family id", "famid", "id1"),
     "iid": (
         *("iid", "#iid", "individual_id", "sample_id", "sampleid", "sample.id", "sample id"),
-        *("id", "#id", "sample", "individual"),
+        *("id", "#id", "sample", "individual", "id2"),
     ),
 }
 ALL_ID_HEADERS = ID_HEADERS["fid"] + ID_HEADERS["iid"]

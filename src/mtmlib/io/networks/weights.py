@@ -2,6 +2,7 @@
 
 import logging
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -70,15 +71,17 @@ def check_density(links: Links, kept: np.ndarray, edges: int, pairs: int) -> Non
 
 
 def _warn_of_absent_ties(links: Links) -> None:
-    """A column of 0 and 1, or of both signs, may say which listed pairs are tied, whatever its name."""
+    """Whatever its name, a column of 0 and 1, or of signed ratings, may say which listed pairs are tied."""
     if len(names := _numeric_attributes(links)) != 1:
         return
     values = _rough_numbers(links.attributes[names[0]])
     positive = values[values > 0]
-    if positive.size and ((values < 0).any() or ((values == 0).any() and (positive == 1).all())):
+    are_ratings = (values < 0).any() and not (values % 1 > 0).any()
+    are_flags = (values == 0).any() and (positive == 1).all()
+    if positive.size and (are_ratings or are_flags):
         log.warning(
             f"{links.source}: kept {(values <= 0).sum()} link(s) whose {names[0]!r} is 0 or less. If those "
-            f"pairs are not tied, add --threshold {positive.min().item()!r}."
+            "pairs are not tied, add --threshold 1."
         )
 
 
@@ -129,6 +132,8 @@ def _rough_numbers(column: pd.Series) -> np.ndarray:
     """Read numbers well enough to tell their signs and whether they vary, whatever a comma in them means."""
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
+    with suppress(ValueError, TypeError):
+        return np.array(column.tolist(), float).reshape(len(column))
     codes, cells = pd.factorize(as_text(column))
     cells = cells.str.lower().str.replace(",", ".").str.replace("−", "-").str.strip("% $€£¥")
     cells = pd.Series(cells).replace(_ANSWERS)

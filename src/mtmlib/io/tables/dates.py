@@ -42,8 +42,9 @@ _ZONE_NAME = r"z|utc|msk|[a-z]{2,4}t|[a-z]+/[a-z_/]+"
 _OFFSET = r"(?P<east>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?"
 _ZONE = rf" ?(?P<zone>{_ZONE_NAME})?(?:{_OFFSET}(?: [a-z]{{3,5}}| \(.+\)|\[.+\])?)?"
 _HALF = r"[ap]\.? ?m\.?"
+_AFTER_HOUR_OF_HALF = rf"(?:(?<=\b\d)|(?<=\b(?:0\d|1[0-2])))(?= ?{_HALF})"  # 700 pm is a length.
 _MINUTES = r":(?P<minute>[0-5]\d|\d(?=:))(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
-_CLOCK = rf"(?P<hour>\d+)(?:{_MINUTES}|(?= ?{_HALF})) ?(?:(?P<half>{_HALF})|uhr)?"
+_CLOCK = rf"(?P<hour>\d+)(?:{_MINUTES}|{_AFTER_HOUR_OF_HALF}) ?(?:(?P<half>{_HALF})|uhr)?"
 _BEFORE_CLOCK = r"t|,? (?:at |- )?|(?<=\d{4}):"
 _MOMENT = re.compile(rf"(?:(?:{_WEEKDAYS})\.?,? )?(?P<day>.+?)(?:(?:{_BEFORE_CLOCK}){_CLOCK}{_ZONE})?")
 _DURATION = re.compile(rf"(?:(?P<days>-?\d+)(?: days?,? \+?|\.(?=\d\d:\d\d:))|(?P<minus>-))?{_CLOCK}")

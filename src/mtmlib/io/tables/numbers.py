@@ -32,7 +32,7 @@ PATTERNS = {decimal: _number_pattern(decimal, thousands) for decimal, thousands 
 ANY_NUMBER = re.compile("|".join(PATTERNS.values()), re.IGNORECASE)
 _UNKNOWN_UNIT = re.compile(
     r"""(?:(?<=\d)(?P<word>
-        (?:[ ][^\W\d_]\S*)+       # Words after a space, such as NTU, but not the year of a date.
+        (?:[ ](?:[^\W\d_]|[€$£]/)\S*)+  # Words after a space, such as NTU, but not the year of a date.
         | [^\W\d_]{2}\D* | /[^\W\d_]+ | "
     ) | [.,]\d+(?P<letter>[^\W\d_])  # One letter counts only after decimals, since 12A is a label.
     )$""",
@@ -124,10 +124,11 @@ def without_unit(cells: pa.Array) -> tuple[pa.Array, str]:
     if row < 0 or not (found := _UNKNOWN_UNIT.search(cells[row].as_py())):
         return cells, ""
     unit = found["word"] or found["letter"]
-    has_unit = pc.ends_with(cells, unit)
+    ending = re.escape(unit.removesuffix("s")) + "s?$"
+    has_unit = pc.match_substring_regex(cells, ending)
     if pc.any(pc.and_not(pc.match_substring_regex(cells, r"\d"), has_unit)).as_py():
         return cells, ""
-    return pc.if_else(has_unit, pc.utf8_slice_codeunits(cells, 0, -len(unit)), cells), unit
+    return pc.replace_substring_regex(cells, ending, ""), unit
 
 
 def _displayed_numbers(cells: pa.Array) -> Written | None:
