@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import mtmlib
+from mtmlib.io.summaries import excerpts
 from mtmlib.many_fits import running
 from mtmlib.many_fits.index import write_index
 from mtmlib.many_fits.merging import MergedTable, labelled
@@ -146,6 +147,40 @@ def test_other_models(model, options, run, tmp_path, monkeypatch):
     run({"model": model, "data": data, **options, "each": {"seed": [4, 5]}})
     for name, table in single.tables.items():
         assert_holds(merged(name).query("seed == 5"), table)
+
+
+def test_loci_take_one_pass_over_each_file(genome, run, monkeypatch):
+    def counted(*arguments):
+        with Path("passes").open("a") as file:  # The batch runs in another process.
+            file.write("x")
+        return take(*arguments)
+
+    stats = pd.read_csv("set.bim", sep=r"\s+", names=["CHR", "SNP", "cM", "BP", "A1", "A2"])
+    stats.assign(z=[0, 7, 1, 0, 1, 0, -6, 0]).drop(columns="cM").to_csv("stats.tsv", sep="\t", index=False)
+    regions, take = ["1:100-300", "2:150-400", "2:900-999", "1:200-400"], excerpts._take
+    options = {"ld": "set.bed", "n": 5000}
+    singles = {one: mtmlib.fit_locus("stats.tsv", **options, region=one, quiet=True) for one in regions[1::2]}
+
+    monkeypatch.setattr(excerpts, "LARGE_BYTES", 0)
+    monkeypatch.setattr(excerpts, "_take", counted)
+    listing = run({"model": "locus", "data": "stats.tsv", **options, "each": {"region": regions}})
+    assert listing["status"].tolist() == ["converged", "converged", "failed", "converged"]
+    assert Path("passes").read_text() == "xx"
+    for region, single in singles.items():
+        assert_holds(merged("inclusion").query(f"region == {region!r}"), single.table)
+    assert merged("inclusion").query("pip > 0.9")["variable"].tolist() == ["v1", "v6", "v1"]
+
+
+def test_a_binary_response_and_options_of_mixed_types(genome, run):
+    traits = pd.read_csv("traits.csv")
+    traits.assign(case=(traits["a"] > 2).astype(int)).to_csv("traits.csv", index=False)
+    Path("weights.csv").write_text("variable,weight\nv1,5\n")
+    options = {"response": "case", "family": "binomial", "prior_weights": "weights.csv", "region": "1"}
+    single = mtmlib.fit_regression("set.bed", phenotypes="traits.csv", **options, g=50, quiet=True)
+    listing = run(genome | options | {"each": {"g": ["auto", 50, None]}})
+    assert listing["status"].tolist() == ["converged"] * 3
+    assert listing["g"].fillna("default").tolist() == ["auto", "50", "default"]
+    assert_holds(merged("inclusion").query("g == '50'"), single.table)
 
 
 def test_tables_merge_though_their_columns_and_types_differ(tmp_path):

@@ -8,13 +8,10 @@ counts the runs that had work to do, which gives every new batch a file that doe
 
 import math
 import re
-from contextlib import suppress
 from functools import cached_property
 from statistics import fmean
 
-from mtmlib.errors import InputError
 from mtmlib.fit.registry import outputs_of
-from mtmlib.io.genotypes.regions import parse_region
 from mtmlib.many_fits.config import FitSet
 from mtmlib.many_fits.outcomes import is_due
 from mtmlib.many_fits.requests import FitRequest, json_digest, list_requests
@@ -102,10 +99,6 @@ def _size(request: FitRequest, suffix: str = "") -> float:
 
 def _megabytes(request: FitRequest) -> float:
     """Guess how much of its files a fit takes in."""
-    size = _size(request)
-    if "region" not in request.arguments:
-        return size
-    with suppress(InputError):  # The fit itself reports a region that makes no sense.
-        region = parse_region(request.arguments["region"])
-        return size * min(1, (_CHROMOSOME if region.end is None else region.end - region.start) / _GENOME)
-    return 0
+    if not (region := request.region):
+        return _size(request)
+    return _size(request) * min(1, (region.end - region.start if region.end else _CHROMOSOME) / _GENOME)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -11,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from mtmlib import plugins
+from mtmlib.errors import InputError
 from mtmlib.io.decoding import require_file
 from mtmlib.io.genotypes.plink import is_plink, plink_files
+from mtmlib.io.genotypes.regions import Region, parse_region
 from mtmlib.many_fits.arguments import options_of
 from mtmlib.many_fits.config import FitSet, ListedValue, located
 from mtmlib.many_fits.contents import content_digest
@@ -32,6 +35,13 @@ class FitRequest:
     """This covers the model, the options, and the contents of the files, apart from the phenotypes."""
     phenotypes_digest: str
     """One table holds the phenotypes of many fits, so a change in it may or may not concern this one."""
+
+    @property
+    def region(self) -> Region | None:
+        """A region that makes no sense counts as none here, since the fit itself reports it."""
+        with suppress(InputError):
+            return parse_region(self.arguments.get("region"))
+        return None
 
 
 def list_requests(fit_set: FitSet) -> list[FitRequest]:

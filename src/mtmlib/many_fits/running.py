@@ -13,11 +13,14 @@ from time import process_time
 from mtmlib.errors import InputError
 from mtmlib.fit.registry import MODELS, function_of, outputs_of
 from mtmlib.fit.threads import limit_threads
+from mtmlib.io.summaries.excerpts import expect_regions
 from mtmlib.many_fits.outcomes import RECORD, RESULT_FILES, State, read_outcome, write_outcome
 from mtmlib.many_fits.requests import FitRequest
 
 log = logging.getLogger(__name__)
 
+_REGIONS_AHEAD = 50
+"""One pass over a genome's statistics serves so many fits. More would save passes, and take more memory."""
 _MORE_MEMORY = "On a cluster, ask for more memory, as with --set-resources fit_batch:mem_mb=16000."
 
 
@@ -48,7 +51,8 @@ def _run_from(place: c_long, requests: Sequence[FitRequest], threads: int) -> No
         logging.getLogger(name).propagate = False
     try:
         for request in requests[place.value :]:
-            began = process_time()
+            began, upcoming = process_time(), requests[place.value : place.value + _REGIONS_AHEAD]
+            expect_regions(filter(None, (one.region for one in upcoming)))
             state, message = _attempt(request)
             _record(request, state, message, process_time() - began)
             place.value += 1
