@@ -131,6 +131,7 @@ def test_a_fit_that_was_cut_off_goes_on_from_its_checkpoint(genome, run, monkeyp
     assert_holds(merged("inclusion"), single.table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -171,6 +172,7 @@ def test_loci_take_one_pass_over_each_file(genome, run, monkeypatch):
     assert merged("inclusion").query("pip > 0.9")["variable"].tolist() == ["v1", "v6", "v1"]
 
 
+@pytest.mark.slow
 def test_a_binary_response_and_options_of_mixed_types(genome, run):
     traits = pd.read_csv("traits.csv")
     traits.assign(case=(traits["a"] > 2).astype(int)).to_csv("traits.csv", index=False)
