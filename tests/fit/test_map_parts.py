@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 from small_models import spatial
 
 from mtmlib import SpatialClustering
@@ -73,6 +73,9 @@ def test_the_grid_draws_from_the_posterior_at_a_fixed_variance_and_odds():
         scores.append(cuts.sum() * np.log(odds) - fit / 2)
     drawn = draw_partitions(model, 0.5, 1, near, 20_000, np.random.default_rng(0))
     np.testing.assert_allclose(drawn.partitions.mean(axis=0), softmax(scores) @ states, atol=0.02)
+    # Beside the sum: the variance's prior, and the prior of one cut, (1 - c0)² / C(5, 1), over its odds.
+    rest = -0.5 * np.log(0.5) - 1 / (2 * 0.5) + np.log(0.25 / 5 / odds)
+    assert drawn.log_mass == pytest.approx(logsumexp(scores) + rest, abs=0.1)
 
 
 def test_one_mean_on_which_chains_differ_is_monitored_among_many_in_doubt():

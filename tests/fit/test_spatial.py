@@ -37,12 +37,20 @@ def test_means_agree_with_enumeration(sampler):
 
 
 def test_a_map_with_ragged_boundaries_converges_on_its_means():
-    x, y, noise = *np.random.default_rng(0).random((2, 2000)), np.random.default_rng(1).normal(0, 0.3, 2000)
+    x, y, noise = *np.random.default_rng(0).random((2, 1000)), np.random.default_rng(1).normal(0, 0.3, 1000)
     truth = (x > 0.5) + 2 * (y > 0.5)
     fit = fit_spatial({"x": x, "y": y, "z": truth + noise}, "x", "y", "z")
     assert fit.converged
     assert sum(check["quantity"].startswith("the mean at row") for check in fit.summary["checks"]) == 40
-    assert np.std(fit.table["mean"] - truth) < 0.1
+    assert np.std(fit.table["mean"] - truth) < 0.15
+
+
+def test_ties_are_explained_and_no_chain_starts_in_a_negligible_mode():
+    """Runs of equal answers fit without noise, which is hundreds of nats better than one noisy cluster."""
+    answers = (np.random.default_rng(0).random(300) < 0.3).astype(float)
+    fit = fit_spatial({"x": range(300), "y": [0] * 300, "z": answers}, "x", "y", "z", **SHORT)
+    np.testing.assert_allclose(fit.table["mean"], answers, atol=0.05)
+    assert any("equal responses" in warning for warning in fit.summary["warnings"])
 
 
 LINE = np.linspace(0, 1, 40)

@@ -57,7 +57,7 @@ def test_a_chain_follows_the_exact_kernel_to_the_posterior(sampler):
     assert_reaches_posterior(space, visited)
 
 
-@pytest.mark.parametrize(("sampler", "iterations"), [(MH(), 4000), (MTM(8), 300)], ids=str)
+@pytest.mark.parametrize(("sampler", "iterations"), [(MH(), 8000), (MTM(8), 300)], ids=str)
 def test_one_seed_makes_one_chain_on_both_backends(sampler, iterations):
     model = with_every_shift(branching(), range(1, MOST_EDGES + 1))
     compiled, plain = (

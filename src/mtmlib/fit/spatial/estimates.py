@@ -15,6 +15,7 @@ from mtmlib.models.scm import SpatialClustering
 log = logging.getLogger(__name__)
 
 _FEW_LOCATIONS = 8
+_MANY_TIES = 0.3
 
 
 def _cluster_means(model: SpatialClustering, clusters: np.ndarray, response: Floats) -> Floats:
@@ -27,7 +28,7 @@ def estimate(
 ) -> Estimates:
     tree = model.tree
     means, states = np.zeros(model.p), draws.distinct[0]
-    for some in batches(len(states), model.p):
+    for some in batches(states):
         pieces = Pieces(model, draws.unpack(states[some]))
         means += pieces.total_by_node(draws.shares[some][pieces.rows] * pieces.means)
     means = centre + deviation * means[tree.place]
@@ -52,10 +53,19 @@ def estimate(
         f"The 95% interval for their number is {low:,.0f} to {high:,.0f}."
     )
     if len(sizes) > 5 and model.p < _FEW_LOCATIONS * len(sizes):
-        log.warning(
-            f"The clusters average {model.p / len(sizes):.1f} locations, so the response looks smooth or "
-            "skewed, not constant within regions. Trust the means more than the clusters, or take its "
-            "logarithm."
-        )
+        _warn_of_small_clusters(model, len(sizes))
     names = rows.tolist()
     return Estimates(tables, draws, [f"{names[u]}-{names[v]}" for u, v in tree.edges.tolist()], findings)
+
+
+def _warn_of_small_clusters(model: SpatialClustering, clusters: int) -> None:
+    ends = model.response[model.tree.edges]
+    ties = np.mean(ends[:, 0] == ends[:, 1])
+    cause = (
+        f"and {ties:.0%} of neighbours have equal responses, which the model takes for regions without noise. "
+        "If the response is a count or a yes or no, average it on a coarser grid."
+        if ties > _MANY_TIES
+        else "so the response looks smooth or skewed, not constant within regions. Trust the means more than "
+        "the clusters, or take its logarithm."
+    )
+    log.warning(f"The clusters average {model.p / clusters:.1f} locations, {cause}")

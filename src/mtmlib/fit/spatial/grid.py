@@ -121,7 +121,8 @@ def _sum_up(grid: LevelGrid) -> float:
         own, parents, value = grid.log_odds[node], grid.log_odds[grid.parent[node]], grid.response[node]
         half_precision = grid.precision / 2
         for i in range(own.size):
-            likelihoods[i] = own[i] - half_precision * (value - levels[i]) ** 2
+            residual = value - levels[i]
+            likelihoods[i] = own[i] - half_precision * residual * residual
             weights[i] = likelihoods[i] + log_priors[i]
         if_cut = _exponentiate(weights) + elementary.log(total_of(weights)) + grid.log_cut_odds
         for i in range(own.size):

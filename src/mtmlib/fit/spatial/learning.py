@@ -26,10 +26,13 @@ _FIRST_PAIRS, _LATER_PAIRS = 2000, 500
 _LARGE_MAP = 100_000  # Past this many locations, fewer pairs are compared in proportion.
 _SHIFTS_PER_EDGE, _LEAST_ROOM = 3, 5000
 """The room in the list. A longer list has rarer shifts, but proposes each less often."""
+_LEAST_SHARE, _MOST_SCALE = 0.7, 100
+"""A short list is repeated, up to so many times, until it has this many entries for each edge."""
 
 
-def costs_of_map(locations: int) -> Costs:
-    return Costs(trial=20 if locations < 20_000 else 40, move=200 + 10 * locations**0.5)
+def costs_of_map(state: State) -> Costs:
+    """A large map does not fit the processor's cache, and a move climbs the tree and the list of cuts."""
+    return Costs(trial=25 if len(state) < 20_000 else 70, move=200 + 10 * len(state) ** 0.5 + state.sum())
 
 
 class ShiftLearner:
@@ -49,11 +52,12 @@ class ShiftLearner:
     def update(self, tuning: Tuning, draws: Draws) -> Tuning:
         # Each draw is compared with one of the next chain; if there is one chain, with a distant one.
         states = draws.states.reshape(-1, draws.states.shape[-1])
-        first = np.unique(np.linspace(0, len(states) - 1, int(self._share * _LATER_PAIRS)).astype(int))
-        second = (first + min(draws.states.shape[1], len(states) // 2)) % len(states)
+        chosen = np.unique(np.linspace(0, len(states) - 1, int(self._share * _LATER_PAIRS)).astype(int))
+        first = states[chosen]
+        second = states[(chosen + min(draws.states.shape[1], len(states) // 2)) % len(states)]
         found = [
-            shifts_between(self._model, draws.unpack(states[first[some]]), draws.unpack(states[second[some]]))
-            for some in batches(len(first), self._model.p)
+            shifts_between(self._model, draws.unpack(first[some]), draws.unpack(second[some]))
+            for some in batches(first)
         ]
         seen = np.append(tuning["seen"], np.ones(sum(map(len, found))))
         return self._tally(np.concatenate([tuning["shifts"], *found]), seen)
@@ -67,9 +71,12 @@ class ShiftLearner:
         return {"shifts": rows[firsts[kept]], "seen": totals[kept]}
 
     def model(self, tuning: Tuning) -> BoundaryModel:
-        """List a shift by the root of how often it was seen, so that the rare ones get their turn too."""
-        copies = np.sqrt(tuning["seen"] / 2).round().astype(int)
-        return BoundaryModel(self._model, np.repeat(tuning["shifts"], copies, axis=0))
+        """List each shift by the root of how often it was seen, so that the rare ones get their turn too."""
+        shifts, seen = tuning["shifts"], tuning["seen"]
+        # A cut that comes and goes is seen twice, and the toggles serve it well enough.
+        weights = np.sqrt(seen / 2) * ((shifts[:, 1] != 0) | (seen > 4))
+        scale = np.clip(_LEAST_SHARE * self._model.moves / (weights.sum() or 1), 1, _MOST_SCALE)
+        return BoundaryModel(self._model, np.repeat(shifts, (scale * weights).round().astype(int), axis=0))
 
     def costs(self, model: Model, state: State) -> Costs:
-        return costs_of_map(self._model.p)
+        return costs_of_map(state)

@@ -31,7 +31,7 @@ def map_monitors(model: SpatialClustering, rows: pd.Index, draws: Draws) -> dict
 
 
 def _in_batches(model: SpatialClustering, draws: Draws, states: NDArray[np.uint8]) -> Iterator[Pieces]:
-    return (Pieces(model, draws.unpack(states[some])) for some in batches(len(states), model.p))
+    return (Pieces(model, draws.unpack(states[some])) for some in batches(states))
 
 
 def _least_agreed(model: SpatialClustering, draws: Draws) -> Integers:

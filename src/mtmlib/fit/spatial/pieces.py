@@ -7,15 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats, Integers
+from mtmlib.backends.jit.cache import compiled
 from mtmlib.models.scm import SpatialClustering
 
-_BATCH_BYTES = 2**24
+_BATCH_BYTES, _BATCH_CUTS = 2**24, 2**16  # With more cuts, a batch would not fit the processor's cache.
 
 
-def batches(count: int, locations: int) -> Iterator[slice]:
-    """Divide so many partitions into batches that can be unpacked."""
-    step = max(1, _BATCH_BYTES // locations)
-    return (slice(first, first + step) for first in range(0, count, step))
+def batches(states: NDArray[np.uint8]) -> Iterator[slice]:
+    """Divide packed partitions into batches to unpack."""
+    cuts = 1 + int(np.bitwise_count(states[0]).sum())
+    step = 1 + min(_BATCH_BYTES // (8 * states.shape[1]), _BATCH_CUTS // cuts)
+    return (slice(first, first + step) for first in range(0, len(states), step))
+
+
+def _climb(pieces: Integers, places: Integers, above: Integers, ends: Integers) -> None:
+    """Replace each piece by those above it, until its top's subtree holds the place."""
+    for i in range(pieces.size):
+        while ends[pieces[i]] <= places[i]:
+            pieces[i] = above[pieces[i]]
 
 
 class Pieces:
@@ -32,11 +41,8 @@ class Pieces:
         self._climb(self.above, self._starts)
 
     def _climb(self, pieces: Integers, places: Integers) -> None:
-        """Replace each piece by those above it, until its top's subtree holds the place."""
-        outside = np.flatnonzero(self._ends[pieces] <= places)
-        while outside.size:
-            pieces[outside] = self.above[pieces[outside]]
-            outside = outside[self._ends[pieces[outside]] <= places[outside]]
+        arguments = pieces, places, self.above, self._ends
+        compiled(_climb, arguments)(*arguments)
 
     def holding(self, rows: Integers, nodes: Integers) -> Integers:
         """Return the piece that holds each node in its row."""

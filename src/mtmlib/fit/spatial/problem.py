@@ -37,7 +37,7 @@ class SpatialProblem(FitProblem):
         self.draws = affordable_draws(self.state_bytes, 16e6, 1000)
 
     def costs(self, state: State, swaps: bool) -> Costs:
-        return costs_of_map(self.model.p)
+        return costs_of_map(state)
 
     def default_sampler(self) -> str:
         return "mh"

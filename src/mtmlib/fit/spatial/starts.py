@@ -16,7 +16,7 @@ from mtmlib.models.scm import SpatialClustering
 _WARMUP_SWEEPS = _KEPT_SWEEPS = 5
 _MEDIAN_GAP = 0.954  # This is the median distance between two standard normal numbers.
 _MOST_THREADS = 4  # Each holds a table of up to 128 MB.
-_MARGIN, _MARGIN_PER_CUT = 20.0, 0.5
+_MARGIN, _MARGIN_PER_CUT = 10.0, 0.05
 """A mode is negligible if its log mass is this far below the best, which allows for the grid's error."""
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
+from mtmlib.backends.jit.random import Stream, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
-from mtmlib.models.boundaries.moves import MOST_EDGES, Shifts
+from mtmlib.models.boundaries.moves import DROP, MOST_EDGES, Shifts, log_boosts
 from mtmlib.models.scm.kernel import ClusterKernel
 
 _PIECE = np.dtype([("top", "i8"), ("size", "i8"), ("sum", "f8")], align=True)
@@ -22,6 +23,10 @@ class BoundaryKernel(NamedTuple):
     shifts: Any
     edges: Any
     """The edge above each node."""
+    cuts: Any
+    """It begins with the edges that are cut, in increasing order."""
+    log_boosts: Any
+    """By the number of choices that a drop has, less one."""
     pieces: Any
     """Room for the pieces that a shift touches. The first ones lie below its edges."""
 
@@ -32,13 +37,49 @@ class BoundaryKernel(NamedTuple):
 def build(clusters: ClusterKernel, shifts: Shifts) -> BoundaryKernel:
     edges = np.zeros(clusters.moves + 1, np.int64)
     edges[clusters.child] = np.arange(clusters.moves)
-    pieces = np.zeros(2 * MOST_EDGES, _PIECE)
-    return BoundaryKernel(clusters.moves + len(shifts), clusters.now, clusters, shifts, edges, pieces)
+    moves = clusters.moves + len(shifts)
+    return BoundaryKernel(
+        moves=moves,
+        now=clusters.now,
+        clusters=clusters,
+        shifts=shifts,
+        edges=edges,
+        cuts=np.argsort(~clusters.state(), kind="stable").astype(np.int32),
+        log_boosts=log_boosts(np.arange(clusters.moves) + 1, moves),
+        pieces=np.zeros(2 * MOST_EDGES, _PIECE),
+    )
 
 
 @inline
 def _is_top(clusters: ClusterKernel, node: Any) -> bool:
     return clusters.tops[np.uint64(node)] == node
+
+
+@operations.is_plain.of(BoundaryKernel)
+def is_plain(model: BoundaryKernel) -> bool:
+    return False
+
+
+@operations.draw.of(BoundaryKernel)
+def draw(model: BoundaryKernel, stream: Stream, moves: Any) -> None:
+    choices = model.now.cuts if model.now.cuts else model.clusters.moves
+    for i in range(moves.size):
+        u = uniform(stream, i)
+        if u < DROP:
+            place = min(int(u / DROP * choices), choices - 1)
+            moves[i] = model.cuts[place] if model.now.cuts else place
+        else:
+            moves[i] = min(int((u - DROP) / (1 - DROP) * model.moves), model.moves - 1)
+
+
+@operations.log_proposals.of(BoundaryKernel)
+def log_proposals(model: BoundaryKernel, move: int) -> tuple[float, float]:
+    if move >= model.clusters.moves:
+        return 0.0, 0.0
+    is_cut = _is_top(model.clusters, model.clusters.child[move])
+    others = model.now.cuts - is_cut
+    dropping, cutting = model.log_boosts[others], 0.0 if others else model.log_boosts[-1]
+    return (dropping, cutting) if is_cut else (cutting, dropping)
 
 
 @inline
@@ -98,11 +139,11 @@ def _log_ratio_of_shift(model: BoundaryKernel, shift: Any, edges: int) -> float:
     for slot in range(_regroup(model, shift, edges)):
         piece = model.pieces[slot]
         if piece.size:
-            gain += piece.sum**2 * clusters.reciprocals[piece.size]
+            gain += piece.sum * piece.sum * clusters.reciprocals[piece.size]
             cuts, half_logs = cuts + 1, half_logs + clusters.half_logs[piece.size]
         if _is_top(clusters, piece.top):
-            size = clusters.sizes[piece.top]
-            gain -= clusters.sums[piece.top] ** 2 * clusters.reciprocals[size]
+            size, total = clusters.sizes[piece.top], clusters.sums[piece.top]
+            gain -= total * total * clusters.reciprocals[size]
             cuts, half_logs = cuts - 1, half_logs - clusters.half_logs[size]
     prior = clusters.log_priors[cuts] - clusters.log_priors[now.cuts]
     return prior - half_logs - clusters.exponent * elementary.log(1.0 - gain / now.spread)
@@ -118,16 +159,29 @@ def log_ratio(model: BoundaryKernel, move: int) -> float:
     return _log_ratio_of_shift(model, shift, edges) if edges else -math.inf
 
 
+@kernel
+def _toggle(model: BoundaryKernel, edge: int) -> None:
+    cuts, count = model.cuts, model.now.cuts
+    if _is_top(model.clusters, model.clusters.child[edge]):
+        for place in range(count - 1):
+            cuts[place] = cuts[place + 1] if cuts[place] >= edge else cuts[place]
+    else:
+        while count and cuts[count - 1] > edge:
+            cuts[count], count = cuts[count - 1], count - 1
+        cuts[count] = edge
+    operations.apply(model.clusters, edge)
+
+
 @operations.apply.of(BoundaryKernel)
 @operations.undo.of(BoundaryKernel)
 @kernel
 def apply(model: BoundaryKernel, move: int) -> None:
     if move < model.clusters.moves:
-        operations.apply(model.clusters, move)
+        _toggle(model, move)
         return
     for node in model.shifts[move - model.clusters.moves]:
         if node:
-            operations.apply(model.clusters, model.edges[abs(node)])
+            _toggle(model, model.edges[abs(node)])
 
 
 @operations.reached.of(BoundaryKernel)

@@ -1,8 +1,11 @@
 """Shifts of a boundary, as array code. They are scored on the host on every backend.
 
 A shift has two sides, each a set of edges, and either may be empty. It applies if all of one side is cut and
-none of the other, and then it exchanges the two. So it undoes itself, and the proposal is symmetric. A shift
-that does not apply has log ratio -inf.
+none of the other, and then it exchanges the two. So it undoes itself. A shift that does not apply has log
+ratio -inf.
+
+Most draws choose evenly among the toggles of one edge and the shifts. The rest toggle one of the cuts, or any
+edge if there is none. Without those, a needless cut would last until its edge came up among all the edges.
 """
 
 import math
@@ -18,15 +21,37 @@ from mtmlib.models.scm.moves import Partition
 MOST_EDGES = 6
 """In one shift. Larger shifts would seldom apply."""
 
+DROP = 0.05
+"""The share of the draws that choose among the cuts."""
+
 Shifts = NDArray[np.int32]
 """A row for each shift. It lists the lower ends of its edges, as `Tree` numbers them, from the largest, and
 is padded with zeros. The edges of one side have a minus sign."""
+
+
+def log_boosts(choices: Any, moves: int) -> Any:
+    """Return how much likelier a toggle is than a shift, if it is one of so many choices of a drop."""
+    return np.log1p(DROP / (1 - DROP) * moves / choices)
 
 
 class Boundaries(Position):
     def __init__(self, model: Model, shifts: Shifts, partition: Partition) -> None:
         super().__init__(model, partition.state)
         self._shifts, self._partition = shifts, partition
+
+    def draw(self, uniforms: Array) -> Array:
+        choices = np.flatnonzero(self.state) if self.state.any() else np.arange(len(self.state))
+        drops = choices[np.minimum((uniforms / DROP * len(choices)).astype(np.int64), len(choices) - 1)]
+        others = ((uniforms - DROP) / (1 - DROP) * self.model.moves).astype(np.int64)
+        return np.where(uniforms < DROP, drops, np.minimum(others, self.model.moves - 1))
+
+    def log_proposals(self, moves: Array) -> tuple[Array, Array]:
+        edges = len(self.state)
+        is_toggle, is_cut = moves < edges, self.state[np.minimum(moves, edges - 1)]
+        others = int(self.state.sum()) - is_cut
+        dropping = is_toggle * log_boosts(others + 1, self.model.moves)
+        cutting = (is_toggle & (others == 0)) * log_boosts(edges, self.model.moves)
+        return np.where(is_cut, dropping, cutting), np.where(is_cut, cutting, dropping)
 
     def log_ratios(self, moves: Array) -> Array:
         ratios, edges = np.full(len(moves), -math.inf), len(self.state)
