@@ -63,15 +63,13 @@ def test_the_grid_draws_from_the_posterior_at_a_fixed_variance_and_odds():
     values, tree = np.array([0.0, -2, 0.3, 2, 0.1, -0.4]), [(0, 1), (0, 2), (2, 3), (2, 4), (4, 5)]
     model = SpatialClustering(values, tree, shrinkage=1.0)
     states = np.array(list(itertools.product([False, True], repeat=5)))
-    # The grid has levels only where there are means, so these fill its range.
-    near = Pieces(line(np.linspace(-4, 4, 200)), np.ones((1, 199), bool))
     odds, scores = 0.5 * 2 / 4, []  # (1 - c0) C(5, 1) / C(5, 2)
     for cuts in states:
         clusters = model.tree.clusters(cuts)
         covariance = 0.5 * (np.eye(6) + (clusters[:, None] == clusters))
         fit = np.linalg.slogdet(covariance)[1] + values @ np.linalg.solve(covariance, values)
         scores.append(cuts.sum() * np.log(odds) - fit / 2)
-    drawn = draw_partitions(model, 0.5, 1, near, 20_000, np.random.default_rng(0))
+    drawn = draw_partitions(model, 0.5, 1, None, 20_000, np.random.default_rng(0))
     np.testing.assert_allclose(drawn.partitions.mean(axis=0), softmax(scores) @ states, atol=0.02)
     # Beside the sum: the variance's prior, and the prior of one cut, (1 - c0)² / C(5, 1), over its odds.
     rest = -0.5 * np.log(0.5) - 1 / (2 * 0.5) + np.log(0.25 / 5 / odds)

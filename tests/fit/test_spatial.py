@@ -46,7 +46,7 @@ def test_a_map_with_ragged_boundaries_converges_on_its_means():
 
 
 def test_ties_are_explained_and_no_chain_starts_in_a_negligible_mode():
-    """Runs of equal answers fit without noise, which is hundreds of nats better than one noisy cluster."""
+    """Runs of equal answers fit without noise, which is far better than one noisy cluster."""
     answers = (np.random.default_rng(0).random(300) < 0.3).astype(float)
     fit = fit_spatial({"x": range(300), "y": [0] * 300, "z": answers}, "x", "y", "z", **SHORT)
     np.testing.assert_allclose(fit.table["mean"], answers, atol=0.05)

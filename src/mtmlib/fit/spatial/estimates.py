@@ -62,8 +62,8 @@ def _warn_of_small_clusters(model: SpatialClustering, clusters: int) -> None:
     ends = model.response[model.tree.edges]
     ties = np.mean(ends[:, 0] == ends[:, 1])
     cause = (
-        f"and {ties:.0%} of neighbours have equal responses, which the model takes for regions without noise. "
-        "If the response is a count or a yes or no, average it on a coarser grid."
+        f"and {ties:.0%} of neighbours have equal responses, which the model takes for regions without "
+        "noise. If the response is a count or a yes or no, average it on a coarser grid."
         if ties > _MANY_TIES
         else "so the response looks smooth or skewed, not constant within regions. Trust the means more than "
         "the clusters, or take its logarithm."

@@ -19,6 +19,7 @@ from mtmlib.models.scm import SpatialClustering
 from mtmlib.samplers.weighing import log_add, pick, total_of
 
 _SPACING = 0.25  # The levels are this many standard deviations of the noise apart, if they can be.
+_REACH = 2.0  # They reach this many from each response, to cover the mean of a cluster of one.
 _MOST_LEVELS, _MOST_ENTRIES = 128, 2**25
 
 
@@ -83,20 +84,23 @@ def draw_partitions(
 def _levels(
     model: SpatialClustering, variance: float, near: Pieces | None, offset: float
 ) -> tuple[Floats, float]:
-    """Return a level for each cell of a grid that holds a response or a cluster's mean, and their spacing.
+    """Return a level for each cell of a grid that is near a response, and the cells' width.
 
     A large cluster between two levels would gain by splitting, so a level moves to the means in its cell.
     """
-    values, weights = model.response, np.full(model.p, 1e-3)
-    if near:
-        values, weights = np.append(values, near.means), np.append(weights, near.sizes**2)
+    means, weights = (near.means, near.sizes**2) if near else (np.empty(0), np.empty(0))
+    values, reach = np.append(means, model.response), _REACH * variance**0.5
     spacing, most = _SPACING * variance**0.5, min(_MOST_LEVELS, _MOST_ENTRIES // model.p)
     while True:
-        cells = ((values - values.min()) / spacing + offset).astype(np.int64)
-        totals = np.bincount(cells, weights)
-        if np.count_nonzero(totals) <= most:
-            return np.bincount(cells, weights * values)[totals > 0] / totals[totals > 0], spacing
+        lowest = values.min() - reach - offset * spacing
+        cells, steps = ((values - lowest) / spacing).astype(np.int64), int(reach / spacing)
+        used = np.unique(np.flatnonzero(np.bincount(cells))[:, None] + np.arange(-steps, steps + 1))
+        if len(used) <= most:
+            break
         spacing *= 1.25
+    centres, places = lowest + (used + 0.5) * spacing, np.searchsorted(used, cells[: len(means)])
+    totals, sums = (np.bincount(places, each, len(used)) for each in (weights, weights * means))
+    return np.divide(sums, totals, out=centres, where=totals > 0), spacing
 
 
 @inline
