@@ -1,6 +1,7 @@
 from mtmlib.study.stages.job import logged
-from mtmlib.study.stages.task import Task
-from mtmlib.study.stages.trials import estimate
 
 with logged(snakemake.log[0]):
+    from mtmlib.study.stages.task import Task
+    from mtmlib.study.stages.trials import estimate
+
     estimate(Task.read(snakemake.params.task), snakemake.input[0], snakemake.output[0])

@@ -15,7 +15,10 @@ logger = logging.getLogger("mtmlib")
 
 @contextmanager
 def logged(path: str) -> Iterator[None]:
-    """Log everything to the file, and warnings and errors to the terminal too."""
+    """Log everything to the file, and warnings and errors to the terminal too.
+
+    A script imports its stage inside this block, where importing is quicker.
+    """
     gc.set_threshold(100_000)  # Importing, compiling and drawing make many objects, and little garbage.
     began, terminal = perf_counter(), logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
