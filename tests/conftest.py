@@ -20,6 +20,16 @@ def pytest_configure(config):
         os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give each file to one worker, so that its fixtures are made once, and start the longest files first."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
+    long_files = {item.path for item in items if any(map(item.get_closest_marker, ("slow", "slurm")))}
+    items.sort(key=lambda item: item.path not in long_files and item.path.parent.name != "workflow")
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public data sets, which stay outside the project."""

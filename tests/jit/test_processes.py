@@ -38,6 +38,7 @@ def output_of(process):
     return printed
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_once_and_an_edited_callee_compiles_again(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "mtmlib")
     processes = [start(A_SHORT_CHAIN, package, MTMLIB_CACHE=tmp_path / "cache") for _ in range(3)]
@@ -68,6 +69,7 @@ def accepted_iterations():
     return json.dumps(chains)
 
 
+@pytest.mark.slow
 def test_a_processor_without_vector_extensions_makes_the_same_chains():
     script = f"""
 import runpy

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from projects import Project, only, untimed
 
-pytestmark = pytest.mark.xdist_group("failures")
+pytestmark = pytest.mark.slow
 
 TARGET = "results/custom/chains.parquet"
 PROBLEM = """

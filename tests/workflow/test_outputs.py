@@ -82,6 +82,7 @@ def test_the_report_is_one_file_with_every_study(finished):
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 
+@pytest.mark.slow
 def test_snakemakes_own_report(project):
     project.run("--report", "snakemake.html")
     assert "boxplot_H.png" in (project / "snakemake.html").read_text()

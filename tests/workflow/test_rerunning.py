@@ -5,7 +5,7 @@ import os
 import pytest
 from projects import TINY
 
-pytestmark = pytest.mark.xdist_group("finished")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("finished")]
 
 REPORT = {"results/report.html"}
 STUDIES = set(TINY["studies"])

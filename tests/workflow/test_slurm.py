@@ -8,7 +8,7 @@ import pytest
 from clusters import QUICKLY
 from projects import Project, only, untimed
 
-pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
+pytestmark = pytest.mark.slurm
 GROUPS = "--groups simulate=prepare trials=prepare"
 
 
