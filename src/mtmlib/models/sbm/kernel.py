@@ -16,6 +16,7 @@ from mtmlib.models.sbm.batches import SharedTerms
 from mtmlib.models.sbm.posterior import BlockPosterior
 
 _LONGEST_TABLE = 2**21
+_ENTRIES_PER_LOOK_UP = 24  # A trial saves the time of this many shared terms for each block.
 
 
 class Scoring(NamedTuple):
@@ -37,8 +38,6 @@ class BlockKernel(NamedTuple):
     adjacent: Any
     keys: Any
     labels: Any
-    by_block: Any
-    """Room for a list of one block's nodes."""
     neighbours: Any
     """For each node and block, the node's neighbours in that block."""
     edges: Any
@@ -74,7 +73,6 @@ def build(model: BlockPosterior, state: State, goal: int) -> BlockKernel:
         adjacent=model.adjacent,
         keys=model.keys,
         labels=state.astype(np.uint32),
-        by_block=np.zeros(model.nodes, np.uint32),
         neighbours=model.neighbours_in(state).astype(np.int32),
         edges=edges,
         sizes=np.bincount(state, minlength=model.blocks),
@@ -167,56 +165,45 @@ def _prepare_terms(model: BlockKernel) -> bool:
 
 
 @inline
-def _score_batch(model: BlockKernel, sparse: np.bool_, moves: Any, out: Any) -> None:
-    for i in range(moves.size):
-        node, shift = _decode(model, moves[i])
-        a = model.labels[node]
-        out[i] = batches.log_ratio(model.terms, sparse, model.neighbours[node], a, _shifted(model, a, shift))
+def _from_terms(model: BlockKernel, blocks: int, node: Any, shift: int) -> float:
+    """Callers pass two `blocks` as a constant, which lets the compiler drop most of the indexing."""
+    a = np.int64(model.labels[node])
+    b = 1 - a if blocks == 2 else a + shift - blocks * (a + shift >= blocks)
+    return batches.log_ratio(model.terms, blocks, model.neighbours, node, a, b)
 
 
 @operations.log_ratios.of(BlockKernel)
 @kernel
 def log_ratios(model: BlockKernel, moves: Any, out: Any) -> None:
-    is_worth_it = model.now.is_prepared or moves.size >= 2 * model.sizes.size**2
-    if not (is_worth_it and _prepare_terms(model)):
+    blocks = model.sizes.size
+    is_worth_it = moves.size * blocks * _ENTRIES_PER_LOOK_UP >= model.terms.changes.size
+    if not (model.now.is_prepared or (is_worth_it and _prepare_terms(model))):
         for i in range(moves.size):
             out[i] = log_ratio(model, moves[i])
-    elif model.terms.now.sparse:
-        _score_batch(model, np.True_, moves, out)
+    elif blocks == 2:
+        for i in range(moves.size):
+            out[i] = _from_terms(model, 2, np.uint32(moves[i]), 1)
     else:
-        _score_batch(model, np.False_, moves, out)
-
-
-@kernel
-def _list_block(model: BlockKernel, block: int) -> int:
-    count = 0
-    for node in range(model.labels.size):
-        model.by_block[np.uint64(count)] = node
-        count += model.labels[node] == block
-    return count
-
-
-@inline
-def _score_all(model: BlockKernel, sparse: np.bool_, out: Any) -> None:
-    for block in range(model.sizes.size):
-        a, nodes = np.uint32(block), model.by_block[: _list_block(model, block)]
-        for shift in range(1, model.sizes.size):
-            part = out[(shift - 1) * model.labels.size :]
-            batches.log_ratios(
-                model.terms, sparse, model.neighbours, nodes, a, _shifted(model, a, shift), part
-            )
+        for i in range(moves.size):
+            node, shift = _decode(model, moves[i])
+            out[i] = _from_terms(model, blocks, node, shift)
 
 
 @operations.sweep.of(BlockKernel)
 @kernel
 def sweep(model: BlockKernel, out: Any) -> None:
+    nodes, blocks = model.labels.size, model.sizes.size
     if not _prepare_terms(model):
         for move in range(model.moves):
             out[move] = log_ratio(model, move)
-    elif model.terms.now.sparse:
-        _score_all(model, np.True_, out)
+    elif blocks == 2:
+        for node in range(nodes):
+            out[node] = _from_terms(model, 2, np.uint32(node), 1)
     else:
-        _score_all(model, np.False_, out)
+        for shift in range(1, blocks):
+            part = out[(shift - 1) * nodes :]
+            for node in range(nodes):
+                part[node] = _from_terms(model, blocks, np.uint32(node), shift)
 
 
 @inline

@@ -1,6 +1,7 @@
 """The moves of the stochastic block model (section 4.2), as array code."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -64,9 +65,15 @@ class Labelling(Position):
         self._at_a_bound = min(sizes) <= model.smallest or max(sizes) >= model.largest
 
     def log_ratios(self, moves: Array) -> Array:
+        # A state's references and trials together pay for scoring its whole neighbourhood once.
+        return self._all[moves] if 2 * moves.shape[0] > self.model.moves else self._score_each(moves)
+
+    @cached_property
+    def _all(self) -> Array:
+        return self._score_each(self.neighbours())
+
+    def _score_each(self, moves: Array) -> Array:
         xp, model, pairs = self.arrays.xp, self.model, self._pairs
-        if moves.shape[0] > model.moves:
-            return self.log_ratios(self.neighbours())[moves]
         nodes = moves % model.nodes
         sources = self._labels[nodes]
         destinations = (sources + moves // model.nodes + 1) % model.blocks
