@@ -19,6 +19,13 @@ Array = Any
 """An array of whichever library is in use. Code keeps to the array API standard."""
 
 
+def aligned(rows: int, columns: int) -> Floats:
+    """Return an unfilled matrix that starts on a cache line. Vector loads across two lines are slower."""
+    room = np.empty(rows * columns + 7)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + rows * columns].reshape(rows, columns)
+
+
 def _host_log_gamma(values: Array) -> Array:
     return scipy.special.gammaln(values)  # SciPy loads the subpackage on first use.
 

@@ -132,6 +132,8 @@ class Model(ABC):
     """How many moves a state has; 0 if they form a continuum."""
     uniforms_per_move = 1
     can_replay = False
+    can_screen = False
+    """Whether the kernel can tell a hopeless move much more quickly than it can score it."""
     is_costly = False
     """Whether the sampler named mtm should weigh its trials by `Position.approximate_log_ratios`."""
 

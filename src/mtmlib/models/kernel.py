@@ -68,6 +68,12 @@ def log_ratios(model: Any, moves: Any, out: Any) -> None:
 
 
 @Operation
+def may_exceed(model: Any, move: int, cutoff: float) -> bool:
+    """False only if a plain state's move surely has a log ratio below the cutoff. See `Model.can_screen`."""
+    return True
+
+
+@Operation
 def is_plain(model: Any) -> bool:
     """Whether this state's moves are the integers below `moves`, each with K(x,y) = K(y,x) = 1/`moves`.
 

@@ -1,5 +1,6 @@
 """Random-walk Metropolis-Hastings: Algorithm 1 with one trial and no reference draws."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -8,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary
-from mtmlib.backends.jit.random import Stream, skip, uniform
+from mtmlib.backends.jit.random import Stream, index_below, skip, uniform
 from mtmlib.models.base import Model, Position
-from mtmlib.models.kernel import apply, draw, log_proposals, log_ratio
+from mtmlib.models.kernel import apply, draw, is_plain, log_proposals, log_ratio, may_exceed
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
 from mtmlib.samplers.choice import read_move
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, Numbers
+
+_LOG_NEGLIGIBLE = -7.0  # A move below this need not be scored, unless the acceptance uniform is too.
+_NEGLIGIBLE = math.exp(_LOG_NEGLIGIBLE)
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,15 @@ class MHKernel(NamedTuple):
 
 @step.of(MHKernel)
 def _step(sampler: MHKernel, model: Any, stream: Stream) -> tuple[int, float]:
+    u, plain_move = uniform(stream, ACCEPT), index_below(model.moves, uniform(stream, DRAWS))
+    if u >= _NEGLIGIBLE and is_plain(model) and not may_exceed(model, plain_move, _LOG_NEGLIGIBLE):
+        return STAY, 0.0
     draw(model, skip(stream, DRAWS), sampler.moves[:1])
     move = sampler.moves[0]
     ratio = log_ratio(model, move)
     forward, backward = log_proposals(model, move)
     log_odds = ratio + backward - forward
-    u, loss = uniform(stream, ACCEPT), -log_odds
+    loss = -log_odds
     # e^loss is at least 1 + loss³/6, which settles most rejections without a logarithm.
     if u * (6.0 + loss * loss * loss) >= 6.0 or elementary.log(u) >= log_odds:
         return STAY, 0.0

@@ -18,7 +18,7 @@ from mtmlib.backends.jit import elementary, inline
 from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, undo
-from mtmlib.samplers import tables
+from mtmlib.samplers import screening, tables
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
 from mtmlib.samplers.choice import Batch
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, SELECT, Numbers
@@ -97,14 +97,21 @@ class MTM(StepSampler):
                 position = proposal
             yield Step(position, y.move, y.log_ratio) if log_u < log_alpha else None
 
-    def compiled(self, model: Model) -> "MTMKernel":
+    def compiled(self, model: Model) -> "MTMKernel | ScreeningKernel":
         batch = tables.build(model, find_weight(self.weight), int(self.trials))
-        return MTMKernel(int(self.trials), model.uniforms_per_move, batch)
+        full = MTMKernel(int(self.trials), model.uniforms_per_move, batch)
+        return ScreeningKernel(full, screening.build(full.trials), batch) if model.can_screen else full
 
 
 class MTMKernel(NamedTuple):
     trials: int
     uniforms_per_move: int
+    batch: tables.TrialWeights
+
+
+class ScreeningKernel(NamedTuple):
+    full: MTMKernel
+    screen: screening.Screen
     batch: tables.TrialWeights
 
 
@@ -156,3 +163,9 @@ def _step(sampler: MTMKernel, model: Any, stream: Stream) -> tuple[int, float]:
         undo(model, move)
     tables.come_back(batch)
     return STAY, 0.0
+
+
+@step.of(ScreeningKernel)
+def _screened_step(sampler: ScreeningKernel, model: Any, stream: Stream) -> tuple[int, float]:
+    move, ratio = screening.try_step(sampler.screen, sampler.batch, model, stream)
+    return _step(sampler.full, model, stream) if move == screening.UNSETTLED else (move, ratio)

@@ -51,6 +51,7 @@ class _WithPrivateCallees(JITCodeLibrary):
                 function.linkage = Linkage.internal
         # Numba would make a first round of passes to prune reference counts, and kernels have none.
         # Unrolling on top of vectorising doubles the code, and most loops here are short or wait for memory.
+        # Even `x ** 2` then stays a loop, so hot code writes `x * x`.
         tuning = create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.loop_unrolling = True, False
         builder = create_pass_builder(self._codegen._tm, tuning)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.arrays import HOST, Array, Arrays, aligned
 from mtmlib.errors import InputError
 from mtmlib.models.base import finite
 from mtmlib.models.bvs.kept_rows import KeptRows
@@ -84,7 +84,10 @@ class Design:
 
     def compute_gram(self) -> None:
         if self.gram is None and 8 * self.p**2 <= GRAM_BYTES:
-            self.gram, self.kept_rows = self.columns @ self.columns.T, None
+            self.gram, self.kept_rows = (
+                np.matmul(self.columns, self.columns.T, out=aligned(self.p, self.p)),
+                None,
+            )
 
     def defer_gram(self, columns: NDArray[np.int64]) -> None:
         """Compute these columns' rows of the Gram matrix now, and others as chains need them."""

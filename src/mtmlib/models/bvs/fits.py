@@ -146,7 +146,8 @@ def _inflates_a_member(fits: Fits, fit: int, norm: float, dropped: int) -> bool:
 
 @inline
 def rss_without(fits: Fits, fit: int, slot: int) -> float:
-    return fits.scalars[fit].rss + fits.coefficients[fit, slot] ** 2 / fits.inverse[fit, slot, slot]
+    coefficient = fits.coefficients[fit, slot]
+    return fits.scalars[fit].rss + coefficient * coefficient / fits.inverse[fit, slot, slot]
 
 
 @inline

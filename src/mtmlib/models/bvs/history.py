@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtmlib.backends.arrays import aligned
 from mtmlib.backends.jit import inline, kernel, record
 from mtmlib.models.bvs.fits import SCRATCH
 
@@ -40,8 +41,10 @@ class History(NamedTuple):
 
 
 def build(p: int) -> History:
+    vectors = aligned(_LENGTH, p)
+    vectors.fill(0.0)
     return History(
-        vectors=np.full((_LENGTH, p), 0.0),
+        vectors=vectors,
         flips=np.zeros(_LENGTH, _FLIP),
         ends=np.zeros(SCRATCH + 1, np.int64),
         now=record(first=0),

@@ -6,7 +6,7 @@ chains that climb to a small model need a few dozen rows of thousands. The chain
 
 import numpy as np
 
-from mtmlib.backends.arrays import Floats, Integers
+from mtmlib.backends.arrays import Floats, Integers, aligned
 
 _BREAK_EVEN = 1 / 20
 
@@ -16,7 +16,7 @@ class KeptRows:
 
     def __init__(self, columns: Floats) -> None:
         self._columns, p = columns, len(columns)
-        self.rows = np.empty((p, p))  # The system gives memory only to the rows that are written.
+        self.rows = aligned(p, p)  # The system gives memory only to the rows that are written.
         self.row_of, self.column_of = np.full(p, -1), np.full(p, -1)
         self.next_row = np.zeros(1, np.int64)
 

@@ -92,6 +92,17 @@ def log_ratio(model: RegressionKernel, move: int) -> float:
     return _log_ratio_in_general(model, move)
 
 
+@operations.may_exceed.of(RegressionKernel)
+def may_exceed(model: RegressionKernel, move: int, cutoff: float) -> bool:
+    """A share below x/(1 + x) has -log(1 - share) < x. Members and nearly collinear columns always pass."""
+    now, fit, column = model.now, np.uint64(model.now.fit), np.uint64(move)
+    scalars, room = model.fits.scalars[fit], max(cutoff + now.penalty, 0.0)
+    gain = (now.floor + scalars.rss) * (room / (room + now.exponent))
+    clear_norm = model.residuals.norms[fit, column] - scalars.max_inflation * (1.0 / fitting.UPDATE_LIMIT)
+    correlation = model.residuals.correlations[fit, column]
+    return not correlation * correlation < gain * clear_norm
+
+
 @inline
 def _from_shares(exponent: float, cost: float, values: Any) -> bool:
     """Turn shares into log ratios, in place. Return whether any is left to the general formula, as +inf.

@@ -49,6 +49,7 @@ class VariableSelection(RegressionPosterior):
     _with_swaps: "VariableSelection | None" = None
     jumps = no_jumps()
     can_replay = True
+    can_screen = True
 
     def at(self, state: State, arrays: Arrays = HOST) -> Any:
         return Selection(self, state, arrays)
@@ -107,6 +108,8 @@ class SwappingSelection(VariableSelection):
 
     Without tables, they are worked out from the data. A table of jumps adds the moves of `Jumping`.
     """
+
+    can_screen = False
 
     def __init__(self, plain: VariableSelection, tables: ProposalTables | None, jumps: JumpTable) -> None:
         plain.design.compute_gram()

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtmlib.backends.arrays import aligned
 from mtmlib.backends.jit import inline, kernel
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import history as recent
@@ -14,7 +15,7 @@ from mtmlib.models.bvs.history import History
 from mtmlib.models.bvs.sweep import dot
 
 _ROW_CACHE_BYTES = 2**28
-_TILE = 2048  # columns at a time, so that their running sums stay in the first-level cache
+_TILE = 1024  # columns at a time, so that their running sums stay in the first-level cache
 
 
 class Gram(NamedTuple):
@@ -46,8 +47,8 @@ def build(design: Design, fits: Fits, norms: Any, correlations: Any) -> Residual
     norms[members] = -math.inf
     return Residuals(
         gram=_gram(design, members, len(fits.loadings)),
-        norms=np.stack([norms] * 3),
-        correlations=np.stack([correlations] * 3),
+        norms=np.stack([norms] * 3, out=aligned(3, design.p)),
+        correlations=np.stack([correlations] * 3, out=aligned(3, design.p)),
         overlaps=np.zeros(_TILE),
         places=np.zeros(len(fits.loadings), np.int64),
         history=recent.build(design.p),
@@ -140,7 +141,11 @@ def _update(residuals: Residuals, fits: Fits, old: int, new: int, larger: int, s
         _find_rows(residuals, members)
         rows, places, factors = residuals.gram.rows, residuals.places[: members.size], inverse
     vector = history.vectors[recent.append(history, old, new, column, scale, response)]
-    for first in range(0, vector.size, _TILE):
+    tiles = -(-vector.size // _TILE)
+    for tile in range(
+        tiles
+    ):  # Updates go up and down by turns, so each starts on rows that are in the cache.
+        first = _TILE * (tiles - 1 - tile if new else tile)
         overlaps = vector[first : first + _TILE]
         _combine_rows(rows, places, factors, first, overlaps)
         before, after = residuals.norms[old][first:], residuals.norms[new][first:]
