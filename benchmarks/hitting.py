@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.measuring import STUDIES, floor, problem_of, sampler_with
+from benchmarks import floors
+from benchmarks.measuring import STUDIES, problem_of, sampler_with
 from mtmlib.samplers import Chain
 from mtmlib.study.experiments.base import Problem
 from mtmlib.study.experiments.base.grid import iterations_at
@@ -29,6 +30,8 @@ def _race(problem: Problem, trials: int, iterations: int, seed: int) -> dict[str
         chain.advance(iterations)
         row[f"{backend} ms to hit"] = math.inf if chain.hit is None else 1e3 * chain.seconds
         row[f"{backend} ns/trial"] = 1e9 * chain.seconds / chain.evaluations
+        if backend == "numba":
+            row["numba/floor"] = chain.seconds / floors.of_a_chain(chain, trials)
         if chain.hit is None:  # the other backend would make the same chain, and fail too
             iterations = min(iterations, 200)
     return row | {"iterations": chain.hit or math.inf}
@@ -44,11 +47,4 @@ def rows() -> Iterator[dict[str, Any]]:
             ]
         for trials, row in pd.DataFrame(races).groupby("N").median().iterrows():
             ratio = row["numpy ms to hit"] / row["numba ms to hit"]
-            least = floor(problem.model.moves, int(trials))
-            yield {
-                "model": study,
-                "N": trials,
-                **row.sort_index(),
-                "numpy/numba": ratio,
-                "floor ns/trial": least,
-            }
+            yield {"model": study, "N": trials, **row.sort_index(), "numpy/numba": ratio}

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks.measuring import floor, problem_of, sampler_with
+from benchmarks import floors
+from benchmarks.measuring import problem_of, sampler_with
 from mtmlib.samplers import Chain
 
 CASES = {
@@ -34,5 +35,5 @@ def rows() -> Iterator[dict[str, Any]]:
                 "numba ns/trial": compiled,
                 "numpy ns/trial": array,
                 "numpy/numba": array / compiled,
-                "floor ns/trial": floor(model.moves, trials),
+                "floor ns/trial": 1e9 * floors.of_a_draw(model.moves),
             }

@@ -1,0 +1,77 @@
+"""The least time that a chain's own work can take: each part is timed in a loop of its own."""
+
+from collections.abc import Callable
+from functools import cache
+from time import thread_time
+from typing import Any
+
+import numba
+import numpy as np
+
+from mtmlib.backends.arrays import aligned
+from mtmlib.backends.jit import elementary
+from mtmlib.backends.jit.random import indices_below, skip
+from mtmlib.models.bvs import VariableSelection
+from mtmlib.samplers import Chain
+
+_BLOCK, _ROUNDS = 128, 4000
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    work()
+    began = thread_time()
+    work()
+    return thread_time() - began
+
+
+@numba.njit(fastmath={"reassoc"})
+def _draw_and_sum(table: Any, indices: Any) -> float:
+    total = 0.0
+    for batch in range(_ROUNDS):
+        indices_below(table.size, skip(np.uint64(0), batch * indices.size), indices)
+        for i in range(indices.size):
+            total += table[indices[i]]
+    return total
+
+
+@numba.njit(fastmath={"contract"})
+def _exponentiate(values: Any) -> None:
+    for _ in range(_ROUNDS):
+        for i in range(values.size):
+            values[i] = elementary.exp(-values[i])
+
+
+@cache
+def of_a_draw(moves: int) -> float:
+    """Return the seconds to draw an index and add up its entry in a table."""
+    table, indices = np.ones(max(moves, 1)), np.empty(_BLOCK, np.uint32)
+    return _seconds(lambda: _draw_and_sum(table, indices)) / (_ROUNDS * _BLOCK)
+
+
+@cache
+def of_an_exponential() -> float:
+    return _seconds(lambda: _exponentiate(np.ones(1000))) / (_ROUNDS * 1000)
+
+
+@cache
+def of_an_update(members: int, columns: int) -> float:
+    """Return the seconds for BLAS to combine the members' rows of a Gram matrix."""
+    rows, factors, out = aligned(members, columns), np.ones(members), np.empty(columns)
+    rows.fill(1.0)
+    return _seconds(lambda: [np.dot(factors, rows, out=out) for _ in range(200)]) / 200
+
+
+def of_a_chain(chain: Chain, trials: int) -> float:
+    """Return the seconds for a chain's trials, the references of its accepted moves, and its new states.
+
+    A regression's new state needs its members' rows. Another model's needs a weight for each distinct move
+    that is drawn there, unless there is only one trial.
+    """
+    model, states = chain.model, max(len(chain.accepted), 1)
+    draws = trials * chain.iteration + (trials - 1) * len(chain.accepted)
+    if isinstance(model, VariableSelection):
+        sizes = chain.distances(chain.accepted["iteration"], np.zeros(model.p, bool))
+        each = of_an_update(round(sizes.mean()), model.p)
+    else:
+        each = (trials > 1) * of_an_exponential() * model.moves * -np.expm1(-draws / states / model.moves)
+    return draws * of_a_draw(model.moves) + states * each
