@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -27,9 +28,7 @@ def render(
         images = _embedded(figure), _embedded(_trace_figure(estimates.draws.iterations, traces))
     tables = dict(estimates.tables)
     if "variants" in tables:
-        tables["inclusion"] = tables["inclusion"].merge(
-            tables["variants"].drop(columns="other_allele", errors="ignore")
-        )
+        tables["inclusion"] = _with_variants(tables["inclusion"], tables["variants"])
     outputs = outputs_of(summary["model"])
     return render_page(
         "fit/report.html.j2",
@@ -49,6 +48,15 @@ def render(
         most_rhat=MOST_RHAT,
         least_ess=LEAST_ESS,
     )
+
+
+def _with_variants(inclusion: pd.DataFrame, variants: pd.DataFrame) -> pd.DataFrame:
+    """Add each variant's place and allele, in few enough columns to fit the page."""
+    if "position" in variants:
+        places = variants["chromosome"].astype(str) + ":" + variants["position"].astype(str)
+        variants = variants.assign(place=places)
+    shown = variants.rename(columns={"counted_allele": "allele"}).filter(["variable", "place", "allele", "z"])
+    return inclusion.drop(columns="coefficient_sd").merge(shown)
 
 
 def _trace_figure(iterations: np.ndarray, traces: dict[str, Floats]) -> Figure:
