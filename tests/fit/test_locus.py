@@ -79,6 +79,11 @@ def test_with_a_panel_it_is_the_stated_posterior():
     ridge = fit.summary["settings"]["ridge"]
     ld, z = (1 - ridge) * ld + ridge * np.eye(7), t * np.sqrt(n / (t**2 + n - 2))
 
+    residuals = np.eye(7) - ld * (z**2 == max(z**2))
+    errors = residuals @ (np.outer(z, z) * ld**2) @ residuals.T / 2 / (people + max(z**2))
+    precision = np.linalg.inv(ld + errors)
+    ld, z = ld @ precision @ ld, ld @ precision @ z
+
     def explained(model):
         return z[model] @ np.linalg.solve(ld[np.ix_(model, model)], z[model])
 
@@ -109,6 +114,22 @@ def test_a_small_panel_creates_no_signal_and_shrinks_no_effect(seed):
     # The plain formula would add a neighbour, so the test can fail.
     z, r = (stats["beta"] / stats["se"]).to_numpy(), ld["rs30"].to_numpy()
     assert np.delete((z - r * z[30]) ** 2 / (1.001 - r**2), 30).max() > 25
+
+
+def test_a_variant_is_not_split_into_the_two_that_it_nearly_combines():
+    """A panel with other haplotype frequencies standardises the three differently from the study."""
+
+    def correlations(first, second):
+        shares, alleles = (
+            [first, second, 0.002, 0.998 - first - second],
+            [[1, 1, 0], [1, 0, 1], [1, 0, 0], [0] * 3],
+        )
+        covariance = np.cov(alleles, rowvar=False, aweights=shares)
+        return covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+
+    z = 25 * correlations(0.3, 0.3)[0]
+    fit = fit_locus(z, correlations(0.335, 0.335), n=100_000, panel_size=250, **SHORT)
+    assert (by_name(fit)["pip"] > 0.5).tolist() == [True, False, False]
 
 
 def test_a_panel_is_recognised_without_its_size():

@@ -70,7 +70,7 @@ def possible(ld: Floats, names: list[str]) -> tuple[Floats, float]:
         f"The LD matrix has negative eigenvalues, down to {values[0]:.2g}, as rounding or missing genotypes "
         f"cause. They were set to zero, which changed no correlation by more than {changes.max():.2g}.",
     )
-    return repaired, float(np.clip(-3 * values[0], ROUNDING, _MOST_ROUNDING))
+    return repaired, float(f"{np.clip(-3 * values[0], ROUNDING, _MOST_ROUNDING):.2g}")
 
 
 def ridge_if_same_people(ld: Floats, z: Floats, n: int, rounding: float) -> float | None:

@@ -10,6 +10,7 @@ from mtmlib.backends.arrays import Floats
 from mtmlib.fit.archives import digest
 from mtmlib.fit.draws import Draws
 from mtmlib.fit.locus.data import Data, copies_in
+from mtmlib.fit.messages import counted
 from mtmlib.fit.problem import Estimates, NamedArrays
 from mtmlib.fit.regression.estimates import Averages, Components
 from mtmlib.fit.regression.priors import Prior, prior_weights
@@ -46,6 +47,9 @@ class LocusProblem(SelectionProblem):
             "max_size": model.max_size,
         }
         self.sizes = {"people": data.n, "variants": model.p}
+
+    def described_candidates(self) -> str:
+        return counted(self.model.p, "variant")
 
     def measured_design(self) -> Design:
         return LDDesign(self._data.ld, self._data.correlations, self._data.n - 1)
@@ -88,13 +92,13 @@ class LocusProblem(SelectionProblem):
 
 
 def _design(data: Data) -> LDDesign:
-    ld = data.ld
-    if data.ridge:
-        # Copies stay copies, since the same z shows that they are alike in the study too.
-        first = copies_in(ld, data.correlations, np.zeros(len(ld))).first
-        ld = np.where(first[:, None] == first, ld, (1 - data.ridge) * ld)
+    if not data.ridge:
+        return LDDesign(data.ld, data.correlations, data.n - 1)
+    # Copies stay copies, since the same z shows that they are alike in the study too.
+    first = copies_in(data.ld, data.correlations, np.zeros(len(data.ld))).first
+    ld = np.where(first[:, None] == first, data.ld, (1 - data.ridge) * data.ld)
     if data.people:
-        return PanelDesign(ld, data.correlations, data.n, data.people)
+        return PanelDesign(ld, data.correlations, data.n, data.people, np.unique(first))
     return LDDesign(ld, data.correlations, data.n - 1)
 
 

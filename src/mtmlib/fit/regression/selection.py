@@ -144,6 +144,9 @@ class SelectionProblem(FitProblem):
         """Average over the distinct models, in which the first of a column's copies stands for all."""
         return average(self._merged, included, draws)
 
+    def described_candidates(self) -> str:
+        return f"{counted(self.model.p, 'candidate')} for {self._response!r}"
+
     def measured_design(self) -> Design:
         """Return the design that has the candidates' own correlations, by which credible sets are judged."""
         return self.model.design
@@ -188,7 +191,7 @@ class SelectionProblem(FitProblem):
         self._warn_of_excluded_models(np.isin(np.arange(model.p), copies.first[draws.unpack(draws.best)]))
         likely = self._names[order][pip[order] > 0.5]
         findings = (
-            f"Of {counted(model.p, 'candidate')} for {self._response!r}, the inclusion probability is above "
+            f"Of {self.described_candidates()}, the inclusion probability is above "
             f"0.5 for {examples(likely, 8) or 'none'}. The average model holds "
             f"{(draws.weights * sizes).sum():.1f}. "
             f"The fit found {counted(tables['credible_sets']['set'].nunique(), 'credible set')}."
