@@ -19,6 +19,7 @@ from mtmlib.fit.regression.logistic.learning import LogisticLearner
 from mtmlib.fit.regression.logistic.search import LogisticSearch, chosen_g
 from mtmlib.fit.regression.logistic.work import move_costs
 from mtmlib.fit.regression.problem import RegressionProblem
+from mtmlib.fit.regression.starts import select_forward
 from mtmlib.fit.work import Costs
 from mtmlib.io.labels import examples
 from mtmlib.models.base import State
@@ -52,6 +53,9 @@ class LogisticProblem(RegressionProblem):
     @cached_property
     def _search(self) -> Any:
         return LogisticSearch(self.model, self._closest)
+
+    def start(self, random: np.random.Generator) -> State:
+        return select_forward(self.model.surrogate(), random)
 
     def default_sampler(self) -> str:
         return "mtm" + JUMPS
