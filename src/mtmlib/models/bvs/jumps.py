@@ -94,19 +94,20 @@ class Jumping(Position):
         return np.concatenate([self._single.neighbours(), self._jumps_to(np.arange(self._count))])
 
     def log_ratios(self, moves: NDArray[np.int64]) -> Floats:
-        return self._scored(moves, self._single.log_ratios)
-
-    def approximate_log_ratios(self, moves: NDArray[np.int64]) -> Floats:
-        return self._scored(moves, self._single.approximate_log_ratios)
-
-    def _scored(self, moves: NDArray[np.int64], score_singles: Any) -> Floats:
-        """Score the single moves by this function, and the jumps by the formula."""
         is_jump = moves >= self._first
-        ratios = np.array(score_singles(np.where(is_jump, 0, moves)))
+        ratios = np.array(self._single.log_ratios(np.where(is_jump, 0, moves)))
         for at in np.flatnonzero(is_jump):
             old, new = divmod(moves[at] - self._first, self._count)
             there = -math.inf if old == new else self.model.log_posterior(self._destination(moves[at]))
             ratios[at] = there - self._log_posterior
+        return ratios
+
+    def approximate_log_ratios(self, moves: NDArray[np.int64]) -> Floats:
+        """The table's chances estimate the patterns' probabilities, so their ratio scores a jump."""
+        is_jump, log_chances = moves >= self._first, np.log(self._table.chances)
+        ratios = np.array(self._single.approximate_log_ratios(np.where(is_jump, 0, moves)))
+        old, new = np.divmod(moves[is_jump] - self._first, self._count)
+        ratios[is_jump] = np.where(old == new, -math.inf, log_chances[new] - log_chances[old])
         return ratios
 
     @cached_property

@@ -6,7 +6,7 @@ from mtmlib.backends.arrays import Floats
 from mtmlib.fit.regression.archive import ModelArchive
 from mtmlib.fit.regression.learning import ProposalLearner
 from mtmlib.fit.regression.logistic.estimates import approximate_inclusion
-from mtmlib.fit.regression.logistic.work import exact_work, move_costs
+from mtmlib.fit.regression.logistic.work import move_costs
 from mtmlib.fit.work import Costs
 from mtmlib.models.logistic.model import LogisticSelection
 
@@ -24,7 +24,8 @@ class LogisticLearner(ProposalLearner):
 
     def move_costs(self, size: float) -> tuple[Costs, float]:
         # Many jumps are rejected unscored, or reach a model whose fit was kept.
-        return move_costs(self._model, size, self._approximate), exact_work(self._model, size) / 2
+        single = move_costs(self._model, size, self._approximate)
+        return single, single.trial / 2
 
     def costs(self, model: Any, state: Any) -> Costs:
         single, jump = self.move_costs(int(state.sum()) + 1)

@@ -29,7 +29,7 @@ from mtmlib.samplers.registry import JUMPS, without_ending
 
 log = logging.getLogger(__name__)
 
-_TRIALS = 8
+_TRIALS = 4
 """More trials make an iteration likelier to move, until their cheap scores cost as much as its exact one."""
 
 
