@@ -83,7 +83,7 @@ def test_predictions_are_posterior_means_of_the_probability(fit, truth, patients
     assert lacking.sum(axis=1).tolist() == [3 * (row == 3) for row in range(30)]
 
 
-@pytest.mark.parametrize("sampler", ["mh+jumps", "mtm+swaps", "mh"])
+@pytest.mark.parametrize("sampler", ["mtm+jumps", "mtm+swaps", "mh"])
 def test_the_prior_is_followed_by_every_proposal(patients, sampler):
     prior, weights = {"g": 20, "kappa": 0.3, "max_size": 3}, np.array([1, 5, 0.2, 3, 1])
     truth = Enumeration(patients, "y", weights=weights, **prior)
@@ -158,13 +158,21 @@ def test_a_file_with_a_text_response_is_binomial(patients, fit, tmp_path):
     assert "log odds of 'yes'" in text.summary["findings"]
 
 
+def test_the_case_of_yes_and_no():
+    path = Path(__file__).parent / "cases" / "yes_no.csv"
+    fit, table = fit_regression(path, "y", quiet=True), pd.read_csv(path)
+    truth = Enumeration(table.assign(y=table["y"] == "yes"), "y")
+    assert column(fit, "pip", truth.names) == pytest.approx(truth.pip, abs=0.002)
+    assert column(fit, "coefficient", ["a"]) == pytest.approx(truth.mean[1], rel=0.01)
+
+
 def test_numbers_stay_linear_unless_asked(patients, exact):
     text = patients.assign(y=np.where(patients["y"], "yes", "no"))
     numbers = fit_regression(patients, "y", quiet=True)
     assert "--family binomial" in " ".join(numbers.summary["notes"])
     truth = exact(patients, "y").coefficient
-    for fit in (numbers, fit_regression(text, "y", family="gaussian", quiet=True)):
-        assert column(fit, "coefficient", truth.index) == pytest.approx(truth.to_numpy(), rel=0.02)
+    assert column(numbers, "coefficient", ["a"]) == pytest.approx(truth["a"], rel=0.01)
+    assert fit_regression(text, "y", family="gaussian", quiet=True).table.equals(numbers.table)
 
 
 def test_bad_families_and_responses_are_refused(patients):

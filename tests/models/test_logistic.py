@@ -87,14 +87,18 @@ def test_the_kernel_makes_the_chain_of_the_array_code(kind, sampler):
     assert compiled.log_posterior() == pytest.approx(interpreted.log_posterior(), abs=1e-4)
 
 
+@cache
+def enumerated(kind):
+    model = with_jumps(example(kind, g=300, kappa=-0.5, max_size=3))
+    return model, enumerate_space(model, np.zeros(5, bool))
+
+
 @pytest.mark.parametrize(
     "sampler", [MH(), ApproximateMTM(1), ApproximateMTM(6), ApproximateMTM(3, "ord")], ids=repr
 )
 @pytest.mark.parametrize("kind", ["collinear", "separated"])
 def test_chains_reach_the_posterior_however_poor_the_cheap_score(kind, sampler):
-    plain = example(kind, g=300, kappa=-0.5, max_size=3)
-    space = enumerate_space(plain, np.zeros(5, bool))
-    model = plain.with_swaps()
+    model, space = enumerated(kind)
     chain = Chain(model, sampler, np.zeros(5), backend="numba").advance(40_000)
     assert_reaches_posterior(space, visited_states(space, chain))
 

@@ -206,7 +206,9 @@ def _adding(model: LogisticKernel, column: int, slot: int) -> float:
 def approximate_log_ratio(model: LogisticKernel, move: int) -> float:
     if move >= jumping.first_jump(model.moves):  # As `Jumping.approximate_log_ratios`.
         old, new = jumping.patterns_of(model.jumps, model.moves, move)
-        return -math.inf if old == new else elementary.log(model.jumps.chances[new] / model.jumps.chances[old])
+        return (
+            -math.inf if old == new else elementary.log(model.jumps.chances[new] / model.jumps.chances[old])
+        )
     fits, fit, fixed = model.fits, model.now.fit, model.solver.null.size
     dropped, column = divmod(move, model.moves)
     if _is_barred(model, dropped > 0, column):

@@ -8,6 +8,7 @@ from mtmlib.fit.regression.learning import ProposalLearner
 from mtmlib.fit.regression.logistic.estimates import approximate_inclusion
 from mtmlib.fit.regression.logistic.work import move_costs
 from mtmlib.fit.work import Costs
+from mtmlib.models.base import State
 from mtmlib.models.logistic.model import LogisticSelection
 
 
@@ -23,10 +24,10 @@ class LogisticLearner(ProposalLearner):
         return approximate_inclusion(self._model, archive.included, archive.frequencies)
 
     def move_costs(self, size: float) -> tuple[Costs, float]:
-        # Many jumps are rejected unscored, or reach a model whose fit was kept.
         single = move_costs(self._model, size, self._approximate)
+        # Many jumps are rejected unscored, or reach a model whose fit was kept.
         return single, single.trial / 2
 
-    def costs(self, model: Any, state: Any) -> Costs:
+    def costs(self, model: Any, state: State) -> Costs:
         single, jump = self.move_costs(int(state.sum()) + 1)
         return single._replace(trial=single.trial + model.jumps.share * (jump - single.trial))

@@ -30,7 +30,9 @@ from mtmlib.samplers.registry import JUMPS, without_ending
 log = logging.getLogger(__name__)
 
 _TRIALS = 4
-"""More trials make an iteration likelier to move, until their cheap scores cost as much as its exact one."""
+"""More trials make an iteration likelier to move, but a learnt proposal leaves them little to gain."""
+_FEW_CANDIDATES = 14
+"""With so few, a chain soon has the fits of all likely models at hand, and cheap scores save nothing."""
 
 
 class LogisticProblem(RegressionProblem):
@@ -58,7 +60,7 @@ class LogisticProblem(RegressionProblem):
         return select_forward(self.model.surrogate(), random)
 
     def default_sampler(self) -> str:
-        return "mtm" + JUMPS
+        return ("mh" if self.model.p <= _FEW_CANDIDATES else "mtm") + JUMPS
 
     def trials(self, start: State, weight: str) -> int:
         """Algorithm 2 is for a uniform proposal, and would fit every neighbour."""
