@@ -63,6 +63,24 @@ def test_a_mode_that_forward_selection_misses_is_found(shape, seed):
     assert fit.converged
 
 
+def test_a_total_of_more_parts_than_a_column_has_partners_is_found():
+    random = np.random.default_rng(1)
+    x = random.normal(size=(1500, 1000))
+    y = 0.9 * x[:, 0] + random.normal(size=1500)
+    x[:, 0] = 0.99 * x[:, 1:31].sum(axis=1) / 30**0.5 + 0.14 * x[:, 0]
+    assert log_posterior(x, y, range(31)) > log_posterior(x, y, []) + 5
+    assert set(fit_regression(x, y, quiet=True).table.query("pip > 0.9")["variable"]) == {
+        f"x{j}" for j in range(31)
+    }
+
+
+def test_a_short_run_on_riboflavin_sees_the_mode_that_replaces_two_genes(public_data):
+    folder = public_data / "riboflavin"
+    fit = fit_regression(folder / "riboflavin.csv.gz", "y", iterations=100_000, quiet=True)
+    found, reference = fit.table.set_index("variable"), pd.read_csv(folder / "reference_pip.csv", index_col=0)
+    assert found.loc["DNAJ_at", "pip"] == pytest.approx(reference.loc["DNAJ_at", "pip"], abs=0.05)
+
+
 def test_a_sampler_that_cannot_reach_a_hidden_mode_does_not_pass_and_its_advice_helps():
     x, y, _ = planted(total_and_parts, 0)
     stuck = fit_regression(x, y, sampler="mh", iterations=20_000, quiet=True)

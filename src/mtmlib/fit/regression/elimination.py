@@ -36,6 +36,8 @@ class Subsets(NamedTuple):
     sizes: Any
     gains: Floats
     """What each subset adds to the log posterior of the base model."""
+    whole_fits: Floats
+    """What each whole set adds to the log likelihood."""
     nearly_singular: Any
     """Whether a column of the set was left out as nearly, but perhaps not exactly, dependent on others."""
 
@@ -60,7 +62,9 @@ def eliminate(base: Submodel, offsets: Any, columns: Any, least: int) -> Subsets
         1 / model.g,
     )
     offsets, columns = np.array(offsets, np.int64), np.array(columns, np.int64)
-    found = Subsets(offsets, columns, np.zeros(count, np.int64), np.empty(count), np.zeros(count, bool))
+    found = Subsets(
+        offsets, columns, np.zeros(count, np.int64), np.empty(count), np.empty(count), np.zeros(count, bool)
+    )
     room = int(np.diff(offsets).max(initial=0)) + 1
     arguments = residuals, found, least, model.max_size - base.size, np.empty((room, room))
     compiled(_eliminate_all, arguments)(*arguments)
@@ -90,6 +94,11 @@ def _move_to_end(columns: Any, matrix: Any, size: int, row: int) -> None:
         matrix[j, row], matrix[j, size] = matrix[j, size], matrix[j, row]
 
 
+@inline
+def _log_fit_ratio(left: _Residuals, rss: float) -> float:
+    return -left.exponent * elementary.log((left.floor + max(rss, 0.0)) / (left.floor + left.rss))
+
+
 def _eliminate_all(left: _Residuals, found: Subsets, least: int, most: int, matrix: Any) -> None:
     for number in range(found.gains.size):
         columns = found.columns[found.offsets[number] : found.offsets[number + 1]]
@@ -104,10 +113,9 @@ def _eliminate_all(left: _Residuals, found: Subsets, least: int, most: int, matr
                 _move_to_end(columns, matrix, size, row)
                 size -= 1
 
-        found.gains[number] = -np.inf
+        found.gains[number], found.whole_fits[number] = -np.inf, _log_fit_ratio(left, matrix[0, 0])
         while size >= least:
-            rss = left.floor + max(matrix[0, 0], 0.0)
-            gain = -left.exponent * elementary.log(rss / (left.floor + left.rss)) - cost
+            rss, gain = left.floor + max(matrix[0, 0], 0.0), _log_fit_ratio(left, matrix[0, 0]) - cost
             if size <= most and gain > found.gains[number]:
                 found.gains[number], found.sizes[number] = gain, size
             if size == least:

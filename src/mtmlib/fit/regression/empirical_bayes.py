@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from mtmlib.fit.regression.search import Search
+from mtmlib.fit.regression.search import ModeSearch
 from mtmlib.models.bvs import VariableSelection
 from mtmlib.models.bvs.design import MAX_INFLATION
 from mtmlib.models.bvs.posterior import score_ratio
@@ -26,7 +26,7 @@ def chosen_g(model: VariableSelection, closest: Any) -> float:
     """Return g for a model, whose own g is where the choice starts. `closest` has the columns' partners."""
     rss: dict[tuple[int, ...], float] = {}
     for _ in range(_MOST_SEARCHES):
-        search = Search(model, closest)
+        search = ModeSearch(model, closest)
         best = search.best
         smaller = [(*best[:at], *best[at + 1 :]) for at in range(len(best))]
         modes = [members for members, value in search.found.items() if value > -math.inf]

@@ -3,18 +3,20 @@
 Chains that start in one basin agree with each other whatever they miss. Forward selection misses columns
 that matter only together, such as linked variants with opposite effects, and is misled by a proxy for
 several causes. So the search also prunes backward from each column's neighbourhood, from the marginal and
-ridge fits, and from the best pairs; and it climbs again with each leading column banned.
+ridge fits, and from the best pairs. It climbs again with each leading column banned, and tries the best pairs
+in place of one or two members.
 """
 
 import math
 from collections.abc import Iterable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.sparse import diags_array
 
 from mtmlib.backends.arrays import HOST, Floats
-from mtmlib.fit.regression.elimination import eliminate
+from mtmlib.fit.regression.elimination import Subsets, eliminate
 from mtmlib.models.bvs.moves import Selection
 from mtmlib.models.bvs.posterior import RegressionPosterior
 
@@ -25,6 +27,12 @@ _SCREENED = 80  # How many of the columns that rank highest in a marginal or rid
 _GROUPS = 6  # How many neighbourhoods, and how many pairs, are followed up in each pass.
 _PAIR_LEADS = 64
 _BANS = 16
+_REPLACED = 5  # Pairs are tried in place of one or two of this many weakest members.
+_RIVAL = 5.0  # Such a model is kept if its log posterior is within this of the best.
+_LARGE_GROUP, _SIGNIFICANT = (
+    8,
+    3.0,
+)  # A neighbourhood this large is extended if its joint z-score is this high.
 _TWINS = 0.9  # A ban covers the columns that are this correlated with its own.
 _PLAUSIBLE = 12.0  # A group that lowers the log posterior by more than this is not followed up.
 _LEAST_NORM = 1e-10
@@ -32,7 +40,7 @@ _MOST_PASSES = 12
 _COSTLY_ROW = 2e7  # Without a Gram matrix, a design of this many values makes each forward step slow.
 
 
-class Search:
+class ModeSearch:
     """`found` has the log posterior of every model that the search has scored."""
 
     def __init__(self, model: RegressionPosterior, closest: Any) -> None:
@@ -77,15 +85,38 @@ class Search:
 
     def _look_around(self, best: Members) -> None:
         fit = self._fit(best)
-        groups = self._best_neighbourhoods(fit) + self._best_pairs(fit)
+        subsets = eliminate(fit, self._neighbourhoods.indptr, self._neighbourhoods.indices, least=2)
+        self.nearly_singular = [*map(self._neighbourhood, np.flatnonzero(subsets.nearly_singular)[:20])]
+        self._extend_large_groups(best, subsets)
+        groups = _best_subsets(subsets) + self._best_pairs(fit)
         for _, group in groups:
             self._score([*best, *group])
             self._climb([*group, *best], _STEP)
         if helpful := [column for gain, group in groups if gain > 0 for column in group]:
             self._climb([*helpful, *best], _STEP)
 
-        leading = np.argsort(fit.flips[list(best)], kind="stable")[: 3 if self._is_costly else _BANS]
-        for member in np.array(best, int)[leading]:
+        strongest_first = np.array(best, int)[np.argsort(fit.flips[list(best)], kind="stable")]
+        self._ban_each(best, strongest_first[: 3 if self._is_costly else _BANS])
+        self._replace_by_pairs(best, strongest_first[-2 if self._is_costly else -_REPLACED :].tolist())
+
+    def _extend_large_groups(self, best: Members, subsets: Subsets) -> None:
+        """A total may have more parts than a neighbourhood holds, but these are significant together."""
+        sizes = np.diff(subsets.offsets)
+        scores = (2 * subsets.whole_fits - sizes) / np.sqrt(2 * np.maximum(sizes, 1))
+        scores[sizes < _LARGE_GROUP] = 0
+        for column in np.argsort(-scores, kind="stable")[:2]:
+            if scores[column] > _SIGNIFICANT:
+                self._climb([*self._neighbourhood(column), *best], 2 * self._stride)
+
+    def _replace_by_pairs(self, best: Members, weakest: list[int]) -> None:
+        for leaving in (*combinations(weakest, 1), *combinations(weakest, 2)):
+            rest = tuple(column for column in best if column not in leaving)
+            for gain, pair in self._best_pairs(self._fit(rest), leaving)[:3]:
+                if self._score(rest) + gain > self.found[best] - _RIVAL:
+                    self._score([*rest, *pair])
+
+    def _ban_each(self, best: Members, members: Any) -> None:
+        for member in members:
             banned = np.abs(self._design.gram_rows(member[None])[0]) >= _TWINS
             others = [column for column in best if not banned[column]]
             partners = self._neighbourhood(member)
@@ -97,18 +128,10 @@ class Search:
         offsets = self._neighbourhoods.indptr
         return self._neighbourhoods.indices[offsets[column] : offsets[column + 1]].tolist()
 
-    def _best_neighbourhoods(self, fit: Selection) -> list[tuple[float, list[int]]]:
-        """Return the groups of two or more partners that add most to a model, with their gains."""
-        subsets = eliminate(fit, self._neighbourhoods.indptr, self._neighbourhoods.indices, least=2)
-        self.nearly_singular = [
-            self._neighbourhood(at) for at in np.flatnonzero(subsets.nearly_singular)[:20]
-        ]
-        order = np.argsort(-subsets.gains, kind="stable")[: 50 * _GROUPS].tolist()
-        return _disjoint((subsets.gains[at], subsets.subset(at)) for at in order)
-
-    def _best_pairs(self, fit: Selection) -> list[tuple[float, list[int]]]:
+    def _best_pairs(self, fit: Selection, barred: Members = ()) -> list[tuple[float, list[int]]]:
         """Pair the columns that add most alone with all others. Pairs of close partners need no such lead."""
         model, is_free = self.model, self._usable & (fit.residual_norms > _LEAST_NORM)
+        is_free[list(barred)] = False
         scales = is_free / np.sqrt(np.where(is_free, fit.residual_norms, 1))
         alone = fit.residual_correlations * scales
         leads = np.argsort(-np.abs(alone), kind="stable")[: min(_PAIR_LEADS, is_free.sum())]
@@ -152,10 +175,8 @@ class Search:
                 return
             if is_free:
                 self._climbed.add(members)
-            while (swapped := self._swap(members, allowed)) and self._score(swapped) > self.found[
-                members
-            ] + 1e-6:
-                members = swapped
+            while (other := self._swap(members, allowed)) and self._score(other) > self.found[members] + 1e-6:
+                members = other
             columns, extra, reached = members, _STEP, self.found[members]
 
     def _extend(self, columns: list[int], extra: int, allowed: Any) -> list[int]:
@@ -201,6 +222,12 @@ class Search:
         if gains[slot := int(gains.argmax())] <= 1e-6:
             return None
         return tuple(sorted({*members[:slot], *members[slot + 1 :], int(entering[slot])}))
+
+
+def _best_subsets(subsets: Subsets) -> list[tuple[float, list[int]]]:
+    """Return the groups of two or more partners that add most to a model, with their gains."""
+    order = np.argsort(-subsets.gains, kind="stable")[: 50 * _GROUPS].tolist()
+    return _disjoint((subsets.gains[at], subsets.subset(at)) for at in order)
 
 
 def _disjoint(groups: Iterable[tuple[float, list[int]]]) -> list[tuple[float, list[int]]]:

@@ -23,7 +23,7 @@ from mtmlib.fit.regression.empirical_bayes import chosen_g
 from mtmlib.fit.regression.estimates import Averages, average
 from mtmlib.fit.regression.intervals import spread
 from mtmlib.fit.regression.learning import ProposalLearner, product_cost, single_move_costs
-from mtmlib.fit.regression.search import Search
+from mtmlib.fit.regression.search import ModeSearch
 from mtmlib.fit.regression.starts import select_forward
 from mtmlib.fit.work import Costs
 from mtmlib.io.labels import examples, list_columns
@@ -105,8 +105,8 @@ class SelectionProblem(FitProblem):
         return closest_columns(design, least, reach, np.isfinite(self._merged.penalties))
 
     @cached_property
-    def _search(self) -> Search:
-        return Search(self._merged, self._closest)
+    def _search(self) -> ModeSearch:
+        return ModeSearch(self._merged, self._closest)
 
     def start(self, random: np.random.Generator) -> State:
         return select_forward(self._merged if self._samples_merged else self.model, random)

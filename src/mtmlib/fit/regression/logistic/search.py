@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
 from mtmlib.fit.regression.empirical_bayes import LEAST_G
-from mtmlib.fit.regression.search import Members, Search
+from mtmlib.fit.regression.search import Members, ModeSearch
 from mtmlib.models.logistic.model import LogisticSelection
 from mtmlib.models.logistic.modes import CompiledModes
 from mtmlib.models.logistic.moves import Expansion
@@ -31,7 +31,7 @@ class LogisticSearch:
         self.model, self._modes = model, CompiledModes(model)
         self.found: dict[Members, float] = {}
         self._climbed: set[Members] = set()
-        for members in Search(model.surrogate(), closest).found:
+        for members in ModeSearch(model.surrogate(), closest).found:
             self._score(members)
         for members in [(), *self.ranked()[:_CLIMBS]]:
             self._climb(members)
