@@ -50,6 +50,12 @@ def contents(folder):
     }
 
 
+IMPORT_ALL = """
+import importlib, pkgutil, mtmlib
+for module in pkgutil.walk_packages(mtmlib.__path__, "mtmlib."):
+    if not module.name.endswith("__main__"):
+        importlib.import_module(module.name)
+"""
 LOCKED, LOWEST = ["--constraint", ROOT / "requirements.lock"], ["--resolution", "lowest-direct"]
 
 
@@ -69,6 +75,7 @@ def test_study_and_fit_run_from_an_install(tmp_path, version, source, versions):
     run("chmod", "-R", "a-w", package)  # root ignores this, so the folder's contents are compared too
 
     work.mkdir()
+    run(venv / "bin/python", "-c", IMPORT_ALL, cwd=work)
     (work / "small.yaml").write_text(yaml.safe_dump(only("gaussian")))
     run(
         venv / "bin/mtm", "study", "--cores", "2", "--configfile", "config/quick.yaml", "small.yaml", cwd=work
@@ -83,5 +90,8 @@ def test_study_and_fit_run_from_an_install(tmp_path, version, source, versions):
     table = package / "_project/data/examples/diabetes.csv"
     run(venv / "bin/mtm", "fit", "regression", table, "--response", "target", "--out", "fit", cwd=work)
     assert pd.read_csv(work / "fit/inclusion.csv", index_col="variable").pip["bmi"] > 0.99
+    genotypes = ROOT / "tests/fit/cases/missing_calls.bed"
+    run(venv / "bin/mtm", "fit", "regression", genotypes, "--out", "variants", cwd=work)
+    assert len(pd.read_csv(work / "variants/inclusion.csv"))
     assert contents(package) == before
     run("chmod", "-R", "u+w", package)
