@@ -4,7 +4,7 @@ This shares no code with the samplers but the balancing functions, so each is a 
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain, combinations
 from typing import NamedTuple
 
@@ -141,17 +141,18 @@ def _multiple_try(edges: list[Edges], trials: int, weight: Weight) -> list[Float
         )
     keys = [np.round(law, 13).tobytes() for law in laws]  # in a symmetric model, many states share a law
     sums = {key: sums_of_draws(*law, trials - 1) for key, law in dict(zip(keys, laws, strict=True)).items()}
-    others = [sums[key] for key in keys]
+
+    @cache
+    def chance(start: bytes, end: bytes, own: float, reverse: float, unit: float) -> float:
+        return picked_and_accepted(own, sums[start].plus(own), sums[end].plus(reverse, unit))
+
     rows = []
     for x, here in enumerate(edges):
         units = np.zeros(len(here.destinations)) if weight.balanced else here.log_ratios
         moves = zip(
             here.destinations, here.log_weights(weight), here.log_reverse_weights(weight), units, strict=True
         )
-        chances = [
-            picked_and_accepted(own, others[x].plus(own), others[y].plus(reverse, unit))
-            for y, own, reverse, unit in moves
-        ]
+        chances = [chance(keys[x], keys[y], own, reverse, unit) for y, own, reverse, unit in moves]
         rows.append(trials * np.exp(here.log_forward) * chances)
     return rows
 

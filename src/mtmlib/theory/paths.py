@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
 from mtmlib.theory.kernels import require_reversible
 from mtmlib.theory.mixing import check_epsilon
@@ -73,7 +72,9 @@ class PathEnsemble:
         with np.errstate(divide="ignore", over="ignore"):
             for u in np.delete(np.arange(len(posterior)), self.mode):
                 sources = self._leads_to[:, u]
-                log_flow = logsumexp(log_posterior[sources], b=unrelated[sources] + beyond[u])
+                log_flow = np.logaddexp.reduce(
+                    log_posterior[sources] + np.log(unrelated[sources] + beyond[u])
+                )
                 worst = max(worst, log_flow - log_posterior[u] - np.log(kernel[u, self.g[u]]))
             return float(np.exp(worst))
 
