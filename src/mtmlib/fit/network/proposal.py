@@ -11,7 +11,7 @@ from mtmlib.fit.work import Costs
 from mtmlib.models.base import State
 from mtmlib.models.partition import PartitionModel
 
-_MOST_VISITS = 32
+_MOST_VISITS = 96
 
 
 def _move_costs(model: PartitionModel, state: State) -> tuple[float, float, float]:
@@ -64,8 +64,12 @@ def doubts(model: PartitionModel, state: State) -> Floats:
 
 
 def with_visits(model: PartitionModel, doubt: Floats) -> PartitionModel:
-    """Visit the nodes in doubt more often. At least half of the visits stay spread over all nodes."""
+    """Visit the nodes in doubt more often. At least half of the visits stay spread over all nodes.
+
+    In a large network a quarter do: its blocks hardly change, so the same nodes stay in doubt.
+    """
     # A node that seldom moves changes the log posterior much when it does, hence the low power.
     need = np.minimum(doubt, 0.05) ** 0.4
-    extra = np.minimum(need / max(need.mean(), 1e-12), _MOST_VISITS).astype(np.int64)
+    mean_extra = np.clip(model.nodes / 5000, 1, 3)
+    extra = np.minimum(mean_extra * need / max(need.mean(), 1e-12), _MOST_VISITS).astype(np.int64)
     return model.proposing(np.repeat(np.arange(model.nodes), 1 + extra))
