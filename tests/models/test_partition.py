@@ -44,6 +44,7 @@ def test_each_kind_of_move_keeps_the_posterior(moves, corrected):
     assert_exact(moves, corrected, MH(), 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", ["sqrt", "ord"])
 def test_multiple_tries_keep_the_posterior(weight):
     assert_exact("all, between bounds", False, MTM(3, weight), 150)

@@ -23,7 +23,6 @@ _NODE_BY_NODE = ("lbmh", "mtit")  # One lists every move, and the other needs a 
 
 class LearntProblem(NetworkProblem):
     model: PartitionModel
-    advice = "Where the chains disagree, the nodes concerned get low probabilities in clusters.csv."
 
     def __init__(
         self, network: Network, blocks: int | None, degree_corrected: bool, sampler: str | None = None
@@ -39,13 +38,17 @@ class LearntProblem(NetworkProblem):
         (pilot,) = self._search.find([generator(0, "pilot")], most_attempts=1)
         doubts = proposal.doubts(model, pilot)
         self.model = proposal.with_visits(proposal.with_shares(model, pilot, doubts.sum()), doubts)
-        self._chance_of_moving = float(doubts[self.model.visits].mean())
+        self._chance_of_moving = proposal.chance_of_moving(self.model, doubts)
         if sampler in _NODE_BY_NODE:
             self.model = self.model.proposing(blocks=0)
             log.warning(
                 f"The sampler {sampler} cannot merge or split blocks, so it may miss other partitions."
             )
+        self.advice = "Nodes on which the chains disagree have low probabilities in clusters.csv."
         if blocks:
+            self.advice = (
+                f"Chains also disagree if the number of blocks is wrong: try without --blocks. {self.advice}"
+            )
             log.info(
                 "The prior learns the blocks' sizes and rates. For the paper's prior, add --prior paper."
             )
@@ -60,7 +63,7 @@ class LearntProblem(NetworkProblem):
         return self._search.find(generators)
 
     def trials(self, start: State, weight: str) -> int:
-        """So many that about one would move a node. Algorithm 2 is for trials that are drawn uniformly."""
+        """So many that about one would be accepted. Algorithm 2 is for trials that are drawn uniformly."""
         return max(2, round(1 / max(self._chance_of_moving, 1 / _MOST_TRIALS)))
 
     def estimates(self, draws: Draws) -> Estimates:

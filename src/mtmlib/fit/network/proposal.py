@@ -73,3 +73,9 @@ def with_visits(model: PartitionModel, doubt: Floats) -> PartitionModel:
     mean_extra = np.clip(model.nodes / 5000, 1, 3)
     extra = np.minimum(mean_extra * need / max(need.mean(), 1e-12), _MOST_VISITS).astype(np.int64)
     return model.proposing(np.repeat(np.arange(model.nodes), 1 + extra))
+
+
+def chance_of_moving(model: PartitionModel, doubt: Floats) -> float:
+    """Guess the share of moves that are accepted. About 0.3 of the hyperparameters' are."""
+    hyperparameters, blocks = model.shares.hyperparameters, model.shares.blocks
+    return float((1 - hyperparameters - blocks) * doubt[model.visits].mean() + 0.3 * hyperparameters)
