@@ -13,6 +13,7 @@ from scipy.special import expit, logsumexp
 from mtmlib import InputError, fit_regression, load_fit
 from mtmlib.fit.regression.family import coded_response
 from mtmlib.fit.regression.logistic import estimates
+from mtmlib.fit.runner import Runner
 
 
 def binomial(data, response="y", **options):
@@ -199,6 +200,21 @@ def test_cases_and_controls_of_a_plink_set(tmp_path):
     assert column(fit, "coefficient", ["rs7", "rs150"]) == pytest.approx([1.2, -1.2], abs=0.45)
     assert (fit.table["pip"] > 0).all()
     assert np.abs(fit.predict(tmp_path / "study.bed").to_numpy() - chances).mean() < 0.06
+
+
+def test_an_interrupted_run_resumes_to_the_same_result(patients, tmp_path, monkeypatch):
+    options = {"sampler": "mtm+jumps", "iterations": 8000}
+    unbroken, next_round = binomial(patients, **options), Runner._next_round
+
+    def interrupt(runner, now):
+        if now.end >= now.warmup:
+            raise KeyboardInterrupt
+        return next_round(runner, now)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Runner, "_next_round", interrupt)
+        binomial(patients, out=tmp_path / "fit", **options)
+    assert binomial(patients, out=tmp_path / "fit", resume=True, **options).table.equals(unbroken.table)
 
 
 def test_pima_agrees_with_enumeration():

@@ -238,7 +238,7 @@ def test_labels_serve_as_numbers_where_numbers_are_needed():
 def test_a_response_may_be_two_text_values(table_of):
     assert table_of(["yes", "no", "yes"]).response("x").tolist() == ["yes", "no", "yes"]
     assert table_of(["TRUE", "FALSE", "TRUE"]).response("x").tolist() == [1, 0, 1]
-    with pytest.raises(InputError, match="'yes' is not a finite number"):
+    with pytest.raises(InputError, match="two values, but 'x' has 3: 'no', 'yes', 'maybe'"):
         table_of(["yes", "no", "maybe", "no"]).response("x")
 
 

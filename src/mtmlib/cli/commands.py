@@ -52,7 +52,8 @@ def predict(
         list[str] | None, Option(metavar="A,B", help="Codes for a missing value. By default, the fit's own.")
     ] = None,
     interval: Annotated[
-        bool, Option("--interval", help="Add the columns lower and upper: an interval for a new response.")
+        bool,
+        Option("--interval", help="Add lower and upper: an interval for a new response or its probability."),
     ] = False,
     level: Annotated[float | None, Option(help="The probability of that interval. [default: 0.95]")] = None,
     out: Annotated[Path, Option(metavar="FILE", help="Where to write.")] = Path("predictions.csv"),

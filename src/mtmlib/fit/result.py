@@ -66,7 +66,8 @@ class Fit:
         -------
         pandas.Series or pandas.DataFrame
             The posterior mean response of each row or sample; NaN where a needed value is missing. With
-            `interval`, a frame with the columns prediction, lower and upper.
+            `interval`, a frame with the columns prediction, lower and upper. For a binomial fit, the mean
+            is the probability of a 1, and the interval is for that probability.
         """
         if (predict := outputs_of(self.summary["model"]).predict) is None:
             raise InputError(f"Only a regression predicts, and this is a {self.summary['model']} fit.")

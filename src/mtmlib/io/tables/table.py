@@ -13,6 +13,7 @@ from mtmlib.errors import InputError, did_you_mean
 from mtmlib.io.labels import examples, list_columns
 from mtmlib.io.tables.columns import Column, as_numbers, type_columns
 from mtmlib.io.tables.missing import code_list
+from mtmlib.io.tables.numbers import is_word
 from mtmlib.io.tables.raw import RawTable
 from mtmlib.io.tables.reading import read_raw
 from mtmlib.io.tables.selection import count_missing
@@ -140,12 +141,16 @@ class Table:
     def response(self, name: str) -> np.ndarray:
         """Return a column as `numbers` does, unless it is text with two values, such as yes and no."""
         column = self[name]
-        if (
-            column.kind == "categories"
-            and pd.Series(column.values).nunique() == 2
-            and as_numbers(column).fault
-        ):
-            return self.values(name)
+        if column.kind == "categories" and as_numbers(column).fault:
+            levels = pd.Series(column.values).value_counts().index
+            if len(levels) == 2:
+                return self.values(name)
+            if all(map(is_word, levels)):
+                raise InputError(
+                    f"{self.source}: a response of text must have two values, but {name!r} has "
+                    f"{len(levels):,}: {examples(levels)}. Recode it, or name any that mean a missing value "
+                    "with --missing."
+                )
         return self.numbers(name)
 
     def _warn_of_doubts(self, columns: dict[str, Column]) -> None:

@@ -62,6 +62,10 @@ class LogisticProblem(RegressionProblem):
     def default_sampler(self) -> str:
         return ("mh" if self.model.p <= _FEW_CANDIDATES else "mtm") + JUMPS
 
+    def advice_for(self, sampler: str) -> str:
+        """MH and MTM mix about equally well, so only the learnt proposal is worth recommending."""
+        return super().advice_for(self.default_sampler() if sampler.endswith(JUMPS) else sampler)
+
     def trials(self, start: State, weight: str) -> int:
         """Algorithm 2 is for a uniform proposal, and would fit every neighbour."""
         return _TRIALS
