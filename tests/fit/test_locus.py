@@ -161,6 +161,19 @@ def test_linked_variants_with_opposite_effects_are_not_taken_for_a_reversal(seed
     assert sorted(map(sorted, sets_of(fit))) == [["rs10"], ["rs9"]]
 
 
+def test_a_large_panel_keeps_its_size():
+    assert (
+        fit_locus([1, 2, 6], np.eye(3), n=1000, panel_size=10**6, **SHORT).summary["settings"]["panel_size"]
+        == 10**6
+    )
+
+
+def test_an_effect_without_units_is_missing():
+    table = by_name(fit_locus({"z": [6.0, 5.0], "se": [0.1, np.nan]}, np.eye(2), n=1000, **SHORT))
+    assert table.loc["x0", "coefficient"] == pytest.approx(0.6, rel=0.05)
+    assert table.loc["x1", ["coefficient", "coefficient_sd", "lower", "upper"]].isna().all()
+
+
 def test_weights_in_the_order_of_the_statistics_skip_what_was_dropped():
     fit = fit_locus([3, np.nan, 3], np.eye(3), n=1000, prior_weights=[0, 5, 1], **SHORT)
     assert (by_name(fit)["pip"] > 0).to_dict() == {"x0": False, "x2": True}

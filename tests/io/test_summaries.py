@@ -83,12 +83,21 @@ def test_the_usual_layouts(saved, layout):
     [
         ("SNP,P\nrs1,0.1\nrs2,0.2\n", "has no z-scores. Name a column z"),
         ("SNP,beta,se\nrs1,0.1,0\nrs2,0.2,-1\n", "no variant has a usable value of 'beta' and 'se'"),
+        ("SNP,z\na,1.5\nb,2.5\nc,0.5\nd,high\n", r"line 5.*'high'.*Correct it, or write NA\.$"),
         ("SNP,z,TEST\nrs1,1,DOM\nrs1,2,REC\n", "none is ADD"),
     ],
 )
 def test_statistics_that_cannot_be_used(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_statistics(saved(text))
+
+
+@pytest.mark.parametrize("text", ["SNP,beta,P\na,1,0\nb,1,0.0455\n", "SNP,z\na,Inf\nb,2\n"])
+def test_a_signal_too_strong_to_be_written_is_not_lost_in_silence(saved, caplog, text):
+    assert read_statistics(saved(text)).variants["z"].tolist() == pytest.approx(
+        [np.nan, 2], 1e-3, nan_ok=True
+    )
+    assert "left out 'a', whose z-score is infinite" in caplog.text
 
 
 MATRICES = {

@@ -142,11 +142,11 @@ def ridge_of_panel(ld: Floats, z: Floats, people: int, least: float) -> float:
     return float(f"{ridge:.2g}")
 
 
-def worth_of_panel(people: int | None, ridge: float) -> int:
+def worth_of_panel(people: int | None, ridge: float, rounding: float) -> int:
     """Return the size of a well-matched panel that would be as noisy as this one, whose size may be unknown.
 
-    Sampling explains a ridge of some people's worth. The rest shows another ancestry, or statistics that are
+    Rounding and sampling explain some of the ridge. The rest shows another ancestry, or statistics that are
     not all from the same people, and adds to the noise.
     """
     people = people or max(SMALL_PANEL, round(_USUAL_RIDGE / ridge))
-    return round(1 / (1 / people + max(0, ridge - _LARGEST_RIDGE / people) / _USUAL_RIDGE))
+    return round(1 / (1 / people + max(0, ridge - rounding - _LARGEST_RIDGE / people) / _USUAL_RIDGE))

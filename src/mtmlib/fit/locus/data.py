@@ -89,7 +89,7 @@ def reconcile(locus: MatchedLocus, n: int, panel_size: int | None) -> Data:
         if not stated and state.found and (again := ridge_if_same_people(*state.distinct(), n, rounding)):
             ridge = again  # Only the contradictions were at fault.
         elif panel_size != 0:
-            people = worth_of_panel(known, ridge)
+            people = worth_of_panel(known, ridge, rounding)
             _say_how_the_panel_is_used(locus.ld, known, people, ridge)
         else:
             raise InputError(
@@ -177,7 +177,8 @@ def _say_how_the_panel_is_used(ld: Floats, known: int | None, people: int, ridge
     if known is None:
         log.warning(
             "The z-scores do not fit this LD as they would if it were from the same people. So it is taken "
-            f"to be from a panel of {people:,} others: {how} Give the true number as --panel-size."
+            f"to be from a panel of {people:,} others: {how} Give the true number as --panel-size, "
+            "and check --n."
         )
     else:
         worth = f", and fits the z-scores like one of {people:,}" * (people < known)

@@ -71,9 +71,9 @@ class LocusProblem(SelectionProblem):
         """An effect is r sd(trait) / sd(variant). Without standard errors, that ratio is taken to be 1."""
         design, variants = self.model.design, self._data.variants
         standardised = design.response_length / design.lengths
-        if "error" not in variants or not (variants["error"] > 0).any():
+        if "error" not in variants or variants["error"].isna().all():
             return standardised
-        errors = variants["error"].where(variants["error"] > 0).to_numpy()
+        errors = variants["error"].to_numpy()
         return standardised * errors * np.hypot(variants["z"].to_numpy(), math.sqrt(self._data.n - 2))
 
     def equation(

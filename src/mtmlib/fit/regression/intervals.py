@@ -49,6 +49,7 @@ def spread(components: Components, shares: Floats, copies: Copies, units: Floats
             copies.sign[column] * units[column] * (means.data[picks] + scales.data[picks] * standard)
         )
         ends[:, column] = _lower_end(points, present[column]), -_lower_end(-points[::-1], present[column])
+    ends[:, np.isnan(units)] = np.nan  # Summary statistics may lack a variant's standard error.
     return Spread(np.sqrt(np.maximum(second - first**2, 0)) * units, *(ends + 0.0))
 
 

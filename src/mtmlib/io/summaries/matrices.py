@@ -2,7 +2,6 @@
 
 import logging
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import check_size, file_kind, inspect_text
 from mtmlib.io.labels import examples
+from mtmlib.io.summaries.numeric import numeric_table
 from mtmlib.io.tables.containers import as_frame, is_sparse
 from mtmlib.io.tables.grid import Grid
 from mtmlib.io.tables.layout import split_header
@@ -130,7 +130,7 @@ def _from_table(raw: RawTable, is_named: bool) -> tuple[Floats, list[str] | None
     rows = None if isinstance(raw.index, pd.RangeIndex) else raw.index.astype(str).tolist()
     if table[columns[0]].kind in ("text", "categories") and len(columns) > 1:
         rows = raw.text(columns.pop(0)).to_pylist()
-    trusted = replace(table, columns={name: table[name]._replace(doubt="") for name in columns})
+    trusted = numeric_table(table, columns, trusted=set(columns))
     values = np.array(list(trusted.select(columns, numeric=True).values()), float).T
     if not (is_named and raw.is_named) or _are_generic(columns):
         return values, None if rows is None or _are_generic(rows) else rows

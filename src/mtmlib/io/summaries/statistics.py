@@ -18,6 +18,7 @@ from mtmlib.io.genotypes.variants import place_names
 from mtmlib.io.labels import examples
 from mtmlib.io.summaries.excerpts import excerpt, is_large
 from mtmlib.io.summaries.layouts import TEXT_ROLES, find_roles
+from mtmlib.io.summaries.numeric import numeric_table
 from mtmlib.io.tables.delimited import COMMENT, SAMPLE_LINES, SPACE, split_lines
 from mtmlib.io.tables.layout import unique_names
 from mtmlib.io.tables.missing import MISSING_TEXT
@@ -50,11 +51,11 @@ def read_statistics(data: Any, region: Region | None = None) -> Statistics:
 
     variants = pd.DataFrame({"z": _z_scores(numbers, raw)})
     if "chromosome" in texts and "position" in roles:
-        variants["chromosome"] = texts["chromosome"][0].fillna("0")
+        variants["chromosome"] = texts["chromosome"][0].fillna("0").str.removesuffix(".0")
         variants["position"] = np.nan_to_num(numbers["position"], posinf=0, neginf=0).astype(np.int64)
     variants = variants.assign(**_alleles(texts, raw.source))
     variants = variants.assign(
-        **{role: numbers[role] for role in ("frequency", "error", "n") if role in roles}
+        **{role: _positive(numbers[role]) for role in ("frequency", "error", "n") if role in roles}
     )
     names = texts.get("variable", [])
     if not names and not pd.api.types.is_numeric_dtype(raw.index):
@@ -70,6 +71,12 @@ def read_statistics(data: Any, region: Region | None = None) -> Statistics:
     names = [column[variants.index].set_axis(variants["row"]) for column in names]
     variants = variants.set_index("row")
     variants.insert(0, "variable", _unique_names(variants, names, raw.source))
+    if (is_infinite := np.isinf(variants["z"])).any():
+        log.warning(
+            f"{raw.source}: left out {examples(variants['variable'][is_infinite])}, whose z-score is "
+            "infinite. If a p-value was rounded to 0, that variant may be causal: give its standard error."
+        )
+        variants["z"] = variants["z"].mask(is_infinite)
     return Statistics(raw.source, variants, names, total)
 
 
@@ -121,10 +128,8 @@ class _Numbers:
         positions = {name: at for name, at in raw.positions.items() if name in names}
         table = Table.of(replace(raw, names=names, positions=positions))
         # A position or a sample size may be any number, so neither is suspected of being a missing code.
-        trusted = {
-            name: table[name]._replace(doubt="") for name in map(columns.get, ("position", "n")) if name
-        }
-        self._table, self._read = replace(table, columns=table.columns | trusted), dict[str, Floats]()
+        trusted = [columns[role] for role in ("position", "n") if role in columns]
+        self._table, self._read = numeric_table(table, names, trusted), dict[str, Floats]()
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
@@ -155,7 +160,7 @@ def _z_scores(numbers: _Numbers, raw: RawTable) -> Floats:
             used = " and ".join(repr(numbers.columns[role]) for role in way)
             if numbers.columns[way[0]] != "z":
                 log.info(f"{raw.source}: took the z-scores from {used}.")
-            return np.where(np.isfinite(z), z, np.nan)
+            return z
     used = " and ".join(repr(numbers.columns[role]) for role in possible[0])
     raise InputError(f"{raw.source}: no variant has a usable value of {used}. Export the statistics again.")
 
@@ -166,7 +171,7 @@ def _z_from(numbers: _Numbers, way: list[str]) -> Floats:
     effect: Floats = on_scale(numbers[first])
     match spread:
         case ["error"]:  # Programs give the standard error of a ratio's logarithm.
-            return effect / np.where(numbers["error"] > 0, numbers["error"], np.nan)
+            return effect / _positive(numbers["error"])
         case ["log_p"]:
             return np.sign(effect) * -ndtri_exp(-np.abs(numbers["log_p"]) * np.log(10) - np.log(2))
         case ["p"]:
@@ -174,6 +179,10 @@ def _z_from(numbers: _Numbers, way: list[str]) -> Floats:
         case ["lower", "upper"]:
             return effect * 2 * ndtri(0.975) / np.abs(on_scale(numbers["upper"]) - on_scale(numbers["lower"]))
     return effect
+
+
+def _positive(values: Floats) -> Floats:
+    return np.where((values > 0) & (values < np.inf), values, np.nan)
 
 
 def _alleles(texts: dict[str, list[pd.Series]], source: str) -> dict[str, pd.Series]:
