@@ -32,7 +32,7 @@ OUTPUTS = Outputs(
             "At least one variable of a set is in the model with probability 0.95 or more (its coverage). "
             "The variables of a set are correlated, so the data may not say which.",
         ),
-        "models": ("Best models", "A variable stands for any of its exact copies."),
+        "models": ("Best models", "In a linear fit, a variable stands for any of its exact copies."),
         "terms": None,
         "variants": None,
     },
