@@ -51,6 +51,11 @@ def test_a_given_number_of_unequal_blocks_is_found_and_the_prior_is_named():
     assert any("--prior paper" in note for note in fit.summary["notes"])
 
 
+def test_a_division_in_doubt_is_pointed_out():
+    fit = fit_network(nx.karate_club_graph(), degree_corrected=True, iterations=100_000, chains=2)
+    assert fit.summary["findings"].endswith("form one cluster. To see how they would divide, add --blocks 2.")
+
+
 def test_the_conferences_of_football(public_data):
     teams = pd.read_csv(public_data / "football" / "labels.csv")
     table = fit_network(public_data / "football" / "edges.csv", degree_corrected=True, **SHORT).table

@@ -40,6 +40,8 @@ def estimate(model: BlockModel | PartitionModel, nodes: list[str], draws: Draws,
         seen = np.arange(counts.min(), counts.max() + 1)
         tables["blocks"] = pd.DataFrame({"blocks": seen, "probability": chances[seen]})
         findings = f"{_describe_number(chances)} {findings}"
+        if len(sizes) == 1 and chances[1] < 0.9:
+            findings += " To see how they would divide, add --blocks 2."
     return Estimates(tables, replace(draws, states=states), nodes, findings)
 
 
