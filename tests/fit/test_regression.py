@@ -4,7 +4,7 @@ import pytest
 
 from mtmlib import InputError, fit_regression
 from mtmlib.fit.regression import data
-from mtmlib.samplers.registry import SAMPLERS, SWAPS
+from mtmlib.samplers.registry import JUMPS, SAMPLERS, SWAPS
 
 SHORT = {"iterations": 400, "chains": 2}
 
@@ -48,7 +48,10 @@ def test_a_pair_of_like_columns_shares_a_strong_signal(table, exact, noise):
     np.testing.assert_allclose(fit.predict(table), truth.fitted, atol=0.05)
 
 
-@pytest.mark.parametrize("sampler", [*SAMPLERS, *(name + SWAPS for name in SAMPLERS if name != "lbmh")])
+@pytest.mark.parametrize(
+    "sampler",
+    [*SAMPLERS, *(name + ending for name in SAMPLERS if name != "lbmh" for ending in (SWAPS, JUMPS))],
+)
 def test_every_sampler_reaches_the_posterior(table, exact, sampler):
     # One chain: with more, the estimates lean on exact odds and would hide a wrong sampler.
     fit = fit_regression(table, "y", sampler=sampler, iterations=16_000, chains=1, kappa=0.2)
