@@ -56,6 +56,13 @@ def test_ties_are_explained_and_no_chain_starts_in_a_negligible_mode():
 LINE = np.linspace(0, 1, 40)
 
 
+@pytest.mark.parametrize("sampler", ["lbmh", "mtit", "tempered", "adaptive"])
+def test_every_sampler_takes_the_shifts(sampler):
+    table = two_regions(LINE, LINE)
+    fit = fit_spatial(table, "x", "y", "z", sampler=sampler, backend="numpy", iterations=40, chains=1)
+    np.testing.assert_allclose(fit.table["mean"], 10 * (LINE >= 0.5), atol=0.3)
+
+
 @pytest.mark.parametrize(
     ("x", "y"),
     [

@@ -22,8 +22,8 @@ from mtmlib.models.scm.tree import spanning_tree
 
 class SpatialProblem(FitProblem):
     advice = (
-        "A response that changes smoothly, or has outliers, allows many partitions: take its logarithm if it "
-        "is skewed, and trust the means more than the clusters."
+        "A large map whose response changes smoothly can be cut into steps in too many ways for that to "
+        "help. Trust its means more than its clusters, or average it on a coarser grid."
     )
 
     def __init__(self, data: Measurements) -> None:
