@@ -131,6 +131,11 @@ def test_walks_without_a_gram_matrix(name, seed):
     assert model.design.gram is None
 
 
+def test_a_walk_on_a_block_model_too_large_for_shared_terms(monkeypatch):
+    monkeypatch.setattr("mtmlib.models.sbm.batches._MOST_ENTRIES", 0)
+    assert_walk_agrees(*example("sbm"), seed=0)
+
+
 @pytest.mark.parametrize("name", ["bvs_at_s_max", "sbm_lone_nodes", "scm"])
 def test_two_moves_have_one_key_just_if_they_lead_to_one_state(name):
     rng, walker, pairs = np.random.default_rng(0), Walker(*example(name)), set()

@@ -87,7 +87,9 @@ def _fill(terms: SharedTerms, row: Any, least: int, edges: int, gaps: int, old_s
 @kernel
 def prepare(terms: SharedTerms, sizes: Any, edges: Any, scores: Any, smallest: int, largest: int) -> bool:
     """Tabulate a state's changes, and return whether that could be done."""
-    links, table, is_done = terms.most_links, terms.log_factorials, terms.changes.size > 0
+    if terms.changes.size == 0:
+        return False
+    links, table = terms.most_links, terms.log_factorials
     for u in range(sizes.size):
         for v in range(sizes.size):
             # With two blocks, no move leaves or joins one of a pair without crossing it.
@@ -101,21 +103,54 @@ def prepare(terms: SharedTerms, sizes: Any, edges: Any, scores: Any, smallest: i
                 row = terms.changes[_place(terms, sizes.size, kind, u, v, least) :][
                     : max(most - least + 1, 0)
                 ]
-                is_done = is_done and _fill(terms, row, least, m, gaps, score)
-    return is_done
+                if not _fill(terms, row, least, m, gaps, score):
+                    return False
+    return True
 
 
 @inline
-def log_ratio(terms: SharedTerms, blocks: int, neighbours: Any, node: Any, a: Any, b: Any) -> float:
-    """Move a node from block a to block b. `neighbours` counts each node's neighbours in each block."""
-    changes, own, other = terms.changes, neighbours[node, np.uint64(a)], neighbours[node, np.uint64(b)]
-    total = changes[_place(terms, blocks, _LEFT, a, a, -np.int64(own))]
-    total += changes[_place(terms, blocks, _JOINED, b, b, other)]
-    total += changes[_place(terms, blocks, _CROSSED, a, b, own - other)]
+def _third_block(k: int, a: Any, b: Any) -> Any:
+    """The k-th of the blocks other than a and b, without a branch."""
+    past_first = k + (k >= min(a, b))
+    return past_first + (past_first >= max(a, b))
+
+
+@inline
+def _of_two_blocks(terms: SharedTerms, blocks: int, links: Any, a: Any, b: Any) -> float:
+    """The change in the pairs of a and b with themselves and with each other."""
+    changes, own, other = terms.changes, np.int64(links[np.uint64(a)]), np.int64(links[np.uint64(b)])
+    within = (
+        changes[_place(terms, blocks, _LEFT, a, a, -own)]
+        + changes[_place(terms, blocks, _JOINED, b, b, other)]
+    )
+    return within + changes[_place(terms, blocks, _CROSSED, a, b, own - other)]
+
+
+@inline
+def _of_third_block(terms: SharedTerms, blocks: int, links: Any, a: Any, b: Any, c: Any) -> float:
+    changes, count = terms.changes, np.int64(links[np.uint64(c)])
+    return (
+        changes[_place(terms, blocks, _LEFT, a, c, -count)]
+        + changes[_place(terms, blocks, _JOINED, b, c, count)]
+    )
+
+
+@inline
+def log_ratio(terms: SharedTerms, blocks: int, links: Any, a: Any, b: Any) -> float:
+    """Move a node with these links into each block from block a to block b."""
+    total = _of_two_blocks(terms, blocks, links, a, b)
     for k in range(blocks - 2):
-        past_first = k + (k >= min(a, b))  # This steps over a and b without a branch.
-        c = past_first + (past_first >= max(a, b))
-        links = np.int64(neighbours[node, np.uint64(c)])
-        left = changes[_place(terms, blocks, _LEFT, a, c, -links)]
-        total += left + changes[_place(terms, blocks, _JOINED, b, c, links)]
+        total += _of_third_block(terms, blocks, links, a, b, _third_block(k, a, b))
     return total
+
+
+@inline
+def log_ratios(terms: SharedTerms, links: Any, nodes: Any, a: Any, b: Any, out: Any) -> None:
+    """As `log_ratio` for many nodes of block a, into their places in `out`. Each loop keeps to its rows."""
+    blocks = links.shape[1]
+    for i in range(nodes.size):
+        out[nodes[i]] = _of_two_blocks(terms, blocks, links[nodes[i]], a, b)
+    for k in range(blocks - 2):
+        c = _third_block(k, a, b)
+        for i in range(nodes.size):
+            out[nodes[i]] += _of_third_block(terms, blocks, links[nodes[i]], a, b, c)

@@ -16,7 +16,7 @@ from mtmlib.models.sbm.batches import SharedTerms
 from mtmlib.models.sbm.posterior import BlockPosterior
 
 _LONGEST_TABLE = 2**21
-_ENTRIES_PER_LOOK_UP = 24  # A trial saves the time of this many shared terms for each block.
+_ENTRIES_SAVED = 24  # With shared terms, a trial saves for each block the time to prepare this many of them.
 
 
 class Scoring(NamedTuple):
@@ -38,6 +38,8 @@ class BlockKernel(NamedTuple):
     adjacent: Any
     keys: Any
     labels: Any
+    by_block: Any
+    """Room for a list of one block's nodes."""
     neighbours: Any
     """For each node and block, the node's neighbours in that block."""
     edges: Any
@@ -73,6 +75,7 @@ def build(model: BlockPosterior, state: State, goal: int) -> BlockKernel:
         adjacent=model.adjacent,
         keys=model.keys,
         labels=state.astype(np.uint32),
+        by_block=np.zeros(model.nodes, np.uint32),
         neighbours=model.neighbours_in(state).astype(np.int32),
         edges=edges,
         sizes=np.bincount(state, minlength=model.blocks),
@@ -169,14 +172,14 @@ def _from_terms(model: BlockKernel, blocks: int, node: Any, shift: int) -> float
     """Callers pass two `blocks` as a constant, which lets the compiler drop most of the indexing."""
     a = np.int64(model.labels[node])
     b = 1 - a if blocks == 2 else a + shift - blocks * (a + shift >= blocks)
-    return batches.log_ratio(model.terms, blocks, model.neighbours, node, a, b)
+    return batches.log_ratio(model.terms, blocks, model.neighbours[node], a, b)
 
 
 @operations.log_ratios.of(BlockKernel)
 @kernel
 def log_ratios(model: BlockKernel, moves: Any, out: Any) -> None:
     blocks = model.sizes.size
-    is_worth_it = moves.size * blocks * _ENTRIES_PER_LOOK_UP >= model.terms.changes.size
+    is_worth_it = moves.size * blocks * _ENTRIES_SAVED >= model.terms.changes.size
     if not (model.now.is_prepared or (is_worth_it and _prepare_terms(model))):
         for i in range(moves.size):
             out[i] = log_ratio(model, moves[i])
@@ -187,6 +190,15 @@ def log_ratios(model: BlockKernel, moves: Any, out: Any) -> None:
         for i in range(moves.size):
             node, shift = _decode(model, moves[i])
             out[i] = _from_terms(model, blocks, node, shift)
+
+
+@inline
+def _list_block(model: BlockKernel, block: int) -> int:
+    count = 0
+    for node in range(model.labels.size):
+        model.by_block[np.uint64(count)] = node
+        count += model.labels[node] == block
+    return count
 
 
 @operations.sweep.of(BlockKernel)
@@ -200,10 +212,11 @@ def sweep(model: BlockKernel, out: Any) -> None:
         for node in range(nodes):
             out[node] = _from_terms(model, 2, np.uint32(node), 1)
     else:
-        for shift in range(1, blocks):
-            part = out[(shift - 1) * nodes :]
-            for node in range(nodes):
-                part[node] = _from_terms(model, blocks, np.uint32(node), shift)
+        for a in range(blocks):
+            members = model.by_block[: _list_block(model, a)]
+            for shift in range(1, blocks):
+                part, b = out[(shift - 1) * nodes :], (a + shift) % blocks
+                batches.log_ratios(model.terms, model.neighbours, members, a, b, part)
 
 
 @inline
