@@ -32,7 +32,7 @@ _POOR_PANEL = 200  # A panel that is worth fewer people than this, and under hal
 _NAMED = 5  # So many contradictions get a warning each.
 
 
-class Data(NamedTuple):
+class LocusData(NamedTuple):
     variants: pd.DataFrame
     correlations: Floats
     """Of each variant with the trait."""
@@ -68,7 +68,7 @@ def sample_size(variants: pd.DataFrame, n: int | None) -> int:
     return n
 
 
-def reconcile(locus: MatchedLocus, n: int, panel_size: int | None) -> Data:
+def reconcile(locus: MatchedLocus, n: int, panel_size: int | None) -> LocusData:
     """Use the LD as it is if it is from the study's own people. Otherwise, allow for its noise.
 
     It is taken to be theirs if nothing says otherwise, and the z-scores are possible with it.
@@ -104,7 +104,9 @@ def reconcile(locus: MatchedLocus, n: int, panel_size: int | None) -> Data:
         )
     record, kept = _report(state, locus, n), state.is_kept
     ld = state.ld if kept.all() else state.ld[np.ix_(kept, kept)]
-    return Data(variants[kept], correlations[kept], ld, n, ridge if ridge > EXACT else 0.0, people, record)
+    return LocusData(
+        variants[kept], correlations[kept], ld, n, ridge if ridge > EXACT else 0.0, people, record
+    )
 
 
 def _stated_size(people: int | None, panel_size: int | None, n: int) -> int:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import log_ndtr
 
-from mtmlib.fit.locus.data import Data
+from mtmlib.fit.locus.data import LocusData
 from mtmlib.report.style import DARK_GREY, GREY, short_label
 
 # Okabe and Ito's palette. With the shapes, it tells 24 sets apart.
@@ -16,7 +16,7 @@ _SHAPES = "osD^"
 _IN_LEGEND = 10
 
 
-def locus_figure(tables: dict[str, pd.DataFrame], data: Data) -> tuple[Figure, str]:
+def locus_figure(tables: dict[str, pd.DataFrame], data: LocusData) -> tuple[Figure, str]:
     variants = data.variants.assign(
         pip=data.variants["variable"].map(tables["inclusion"].set_index("variable")["pip"])
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from mtmlib.backends.arrays import Floats
 from mtmlib.fit.archives import digest
 from mtmlib.fit.draws import Draws
-from mtmlib.fit.locus.data import Data, copies_in
+from mtmlib.fit.locus.data import LocusData, copies_in
 from mtmlib.fit.messages import counted
 from mtmlib.fit.problem import Estimates, NamedArrays
 from mtmlib.fit.regression.estimates import Averages, Components
@@ -24,7 +24,7 @@ _SHOWN = ["variable", "chromosome", "position", "counted_allele", "other_allele"
 
 
 class LocusProblem(SelectionProblem):
-    def __init__(self, data: Data, prior: Prior) -> None:
+    def __init__(self, data: LocusData, prior: Prior) -> None:
         self._data, names = data, data.variants["variable"].to_numpy(object)
         design = _design(data)
         # With a ridge no model is collinear, so nothing else keeps a model smaller than the sample.
@@ -91,7 +91,7 @@ class LocusProblem(SelectionProblem):
         return locus_figure(estimates.tables, self._data)
 
 
-def _design(data: Data) -> LDDesign:
+def _design(data: LocusData) -> LDDesign:
     if not data.ridge:
         return LDDesign(data.ld, data.correlations, data.n - 1)
     # Copies stay copies, since the same z shows that they are alike in the study too.
