@@ -81,6 +81,17 @@ def test_a_short_run_on_riboflavin_sees_the_mode_that_replaces_two_genes(public_
     assert found.loc["DNAJ_at", "pip"] == pytest.approx(reference.loc["DNAJ_at", "pip"], abs=0.05)
 
 
+def test_a_posterior_with_unrelated_modes_is_explored_for_longer():
+    random = np.random.default_rng(0)
+    x, signal = random.normal(size=(200, 60)), random.normal(size=200)
+    lengths = []
+    for pair in range(3):  # Each pair of columns adds up to the same signal.
+        x[:, 2 * pair : 2 * pair + 2] = signal[:, None] + 2 * np.outer(random.normal(size=200), [1, -1])
+        y = signal + np.random.default_rng(1).normal(size=200)
+        lengths.append(fit_regression(x, y, quiet=True).summary["run"]["iterations"])
+    assert lengths[0] < 2000 * 60 <= lengths[2]
+
+
 def test_a_sampler_that_cannot_reach_a_hidden_mode_does_not_pass_and_its_advice_helps():
     x, y, _ = planted(total_and_parts, 0)
     stuck = fit_regression(x, y, sampler="mh", iterations=20_000, quiet=True)

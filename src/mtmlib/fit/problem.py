@@ -108,6 +108,10 @@ class FitProblem(ABC):
             raise InputError(f"Only a regression has jumps. Leave {JUMPS} out of the sampler's name.")
         return None
 
+    def least_evaluations(self) -> int:
+        """Return the trials that a chain of no set length should make, however well the chains agree."""
+        return 0
+
     def advice_for(self, sampler: str) -> str:
         return self.advice
 

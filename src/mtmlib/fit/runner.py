@@ -169,6 +169,8 @@ class Runner:
 
     def _should_stop(self, now: Checkpoint) -> bool:
         wanted_ess, for_precision = self.problem.wanted_ess, self.problem.budgets_for_precision
+        if now.end * self.sampler.evaluations(self.model) < self.problem.least_evaluations():
+            wanted_ess = np.inf
         return should_stop(self.checks, wanted_ess, for_precision, now.work, now.shortfall)
 
     def _next_round(self, now: Checkpoint) -> Checkpoint:

@@ -17,6 +17,7 @@ from scipy.sparse import diags_array
 
 from mtmlib.backends.arrays import HOST, Floats
 from mtmlib.fit.regression.elimination import Subsets, eliminate
+from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.moves import Selection
 from mtmlib.models.bvs.posterior import RegressionPosterior
 
@@ -34,6 +35,7 @@ _LARGE_GROUP, _SIGNIFICANT = (
     3.0,
 )  # A neighbourhood this large is extended if its joint z-score is this high.
 _TWINS = 0.9  # A ban covers the columns that are this correlated with its own.
+_ALIKE = 0.7  # Swaps move easily between columns that are this correlated.
 _PLAUSIBLE = 12.0  # A group that lowers the log posterior by more than this is not followed up.
 _LEAST_NORM = 1e-10
 _MOST_PASSES = 12
@@ -222,6 +224,17 @@ class ModeSearch:
         if gains[slot := int(gains.argmax())] <= 1e-6:
             return None
         return tuple(sorted({*members[:slot], *members[slot + 1 :], int(entering[slot])}))
+
+
+def unrelated_modes(found: dict[Members, float], design: Design) -> int:
+    """Count the rivals of the best model that have two or more columns unlike any in a better one."""
+    best, *others = sorted(found, key=lambda members: -round(found[members], 6))
+    seen, count = np.array(best, int), 0
+    for members in (np.array(other, int) for other in others if found[other] > found[best] - _RIVAL):
+        unlike = members[np.abs(design.products(members, seen)).max(axis=1, initial=0) < _ALIKE]
+        if len(unlike) > 1:
+            seen, count = np.append(seen, unlike), count + 1
+    return count
 
 
 def _best_subsets(subsets: Subsets) -> list[tuple[float, list[int]]]:

@@ -23,7 +23,7 @@ from mtmlib.fit.regression.empirical_bayes import chosen_g
 from mtmlib.fit.regression.estimates import Averages, average
 from mtmlib.fit.regression.intervals import spread
 from mtmlib.fit.regression.learning import ProposalLearner, product_cost, single_move_costs
-from mtmlib.fit.regression.search import ModeSearch
+from mtmlib.fit.regression.search import ModeSearch, unrelated_modes
 from mtmlib.fit.regression.starts import select_forward
 from mtmlib.fit.work import Costs
 from mtmlib.io.labels import examples, list_columns
@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 _BEST_MODELS = 20
 _MONITORED = 40
 _PARTNER_WORK = 4e11  # Without a Gram matrix, this many multiplications may go on finding partners.
+_EXPLORING_SWEEPS = 2000
 _HIDDEN = 3.0  # A mode is hidden if its log posterior is this much above that of every chain's start.
 
 
@@ -74,6 +75,10 @@ class SelectionProblem(FitProblem):
 
     def default_sampler(self) -> str:
         return "mh" + JUMPS
+
+    def least_evaluations(self) -> int:
+        """Where the search meets unrelated modes, it will have missed others, which chains find slowly."""
+        return _EXPLORING_SWEEPS * self.model.p * (unrelated_modes(self._search.found, self.model.design) > 1)
 
     def advice_for(self, sampler: str) -> str:
         if sampler == self.default_sampler():

@@ -8,7 +8,7 @@ import numpy as np
 from mtmlib.backends.arrays import HOST, Arrays
 from mtmlib.models.base import State, Target
 from mtmlib.models.partition.merge_split import Shares
-from mtmlib.models.partition.moves import SHIFTS, Partition
+from mtmlib.models.partition.moves import SHIFTS, BlockPartition
 from mtmlib.models.partition.posterior import Counts, PartitionPosterior
 
 
@@ -78,8 +78,8 @@ class PartitionModel(PartitionPosterior):
     def most_moves(self) -> int:
         return self.nodes * self.most + SHIFTS
 
-    def at(self, state: State, arrays: Arrays = HOST) -> Partition:
-        return Partition(self, state, self.shares, self.visits)
+    def at(self, state: State, arrays: Arrays = HOST) -> BlockPartition:
+        return BlockPartition(self, state, self.shares, self.visits)
 
     def compiled(self, state: State, target: Target | None) -> Any:
         from mtmlib.models.partition.kernel import build

@@ -29,7 +29,7 @@ SHIFTS = HYPERPARAMETERS * len(STEPS)
 SEEDS = 2.0**52
 
 
-class Partition(Position):
+class BlockPartition(Position):
     """A state, with the proposals that have been worked out from it."""
 
     model: PartitionPosterior
@@ -114,12 +114,12 @@ class Partition(Position):
         proposals = [self._proposal(move) for move in moves.tolist()]
         return np.array([one.forward for one in proposals]), np.array([one.backward for one in proposals])
 
-    def apply(self, move: Any) -> "Partition":
+    def apply(self, move: Any) -> "BlockPartition":
         if (state := self._proposal(int(move)).state) is None:
             node, label = divmod(int(move), LABELS)
             state = self.state.copy()
             state[node] = self._label(label)
-        return Partition(self.model, state, self._shares, self._visits)
+        return BlockPartition(self.model, state, self._shares, self._visits)
 
     def reverse(self, move: int, there: Position) -> int:
         if (shift := move - self._first_shift) < 0:
