@@ -79,6 +79,7 @@ def test_the_report_is_one_file_with_every_study(finished):
     page = (finished / "results/report.html").read_text()
     assert all(f'<h2 id="{study}">' in page for study in STUDIES)
     assert "simulated stand-in" in page and "H falls about N-fold" in page
+    assert ">too few replicates</td>" in page and ">holds" not in page
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 
@@ -88,6 +89,7 @@ def test_snakemakes_own_report(project):
     assert "boxplot_H.png" in (project / "snakemake.html").read_text()
 
 
+@pytest.mark.slow
 def test_chains_depend_on_neither_cores_nor_batches_nor_the_rest_of_the_grid(finished, tmp_path):
     smaller = {"batch": 1, "trials": [50], "weights": ["min"], "both_backends": []}
     other = Project(tmp_path / "a folder", only("sbm", studies={"sbm": smaller}))

@@ -31,7 +31,7 @@ def test_stored_results_open_whole(tmp_path, monkeypatch):
     draw(task, files, "results/sbm/figures")
     write_report([task], "report.html")
     page, tables = Path("report.html").read_text(), read_tables(Path("results/sbm/tables"))
-    assert "too few replicates</td>" in page and ">holds</td>" not in page
+    assert ">not tested</td>" in page and ">holds</td>" not in page
     assert len(tables) == 5 and all(cell.text in page for table in tables for cell in table.rows[0])
 
     aggregate(task, files)
