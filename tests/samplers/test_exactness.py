@@ -30,6 +30,7 @@ def test_compiled_with_few_and_many_trials(name, trials, weight):
 
 # An interpreted iteration is slow, so here the weights take turns. test_backends.py ties every other
 # combination to its compiled twin, move for move.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sampler"),
     [(name, MH()) for name in ENUMERABLE]

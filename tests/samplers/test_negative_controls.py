@@ -93,7 +93,7 @@ def test_the_plain_algorithm_passes_and_is_the_chain_of_the_tuned_one():
     np.testing.assert_array_equal(visited, run("bvs_at_s_max", MTM(TRIALS), iterations))
 
 
-@pytest.mark.parametrize("backend", ["numba", "numpy"])
+@pytest.mark.parametrize("backend", ["numba", pytest.param("numpy", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("name", "broken", "iterations"),  # long enough for a rejection at each of 50 seeds
     [("bvs", Plain(references=TRIALS), 20_000), ("bvs_at_s_max", Plain(hastings=False), 12_000)],

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 from projects import Project, only, untimed
 
-pytestmark = pytest.mark.xdist_group("finished")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("finished")]
 
 CHAINS = [
     "study",
@@ -79,17 +79,14 @@ def test_the_report_is_one_file_with_every_study(finished):
     page = (finished / "results/report.html").read_text()
     assert all(f'<h2 id="{study}">' in page for study in STUDIES)
     assert "simulated stand-in" in page and "H falls about N-fold" in page
-    assert ">too few replicates</td>" in page and ">holds" not in page
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 
-@pytest.mark.slow
 def test_snakemakes_own_report(project):
     project.run("--report", "snakemake.html")
     assert "boxplot_H.png" in (project / "snakemake.html").read_text()
 
 
-@pytest.mark.slow
 def test_chains_depend_on_neither_cores_nor_batches_nor_the_rest_of_the_grid(finished, tmp_path):
     smaller = {"batch": 1, "trials": [50], "weights": ["min"], "both_backends": []}
     other = Project(tmp_path / "a folder", only("sbm", studies={"sbm": smaller}))

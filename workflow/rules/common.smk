@@ -95,6 +95,28 @@ def growing(amount):
     return lambda wildcards, attempt: amount * attempt
 
 
+def planned(name, attribute):
+    """Look into a plan only when a job needs it, since that reads the user's files."""
+
+    def value(wildcards):
+        with plain_errors():
+            return getattr(fit_plans[name], attribute)
+
+    return value
+
+
+def fit_outputs(wildcards):
+    """The batches are asked for too, or Snakemake might take an index that exists for a finished one."""
+    with plain_errors():
+        return [path for one in fit_plans.values() for path in (*one.batches, *one.outputs)]
+
+
+def required_fit_outputs(wildcards):
+    if not fit_plans:
+        sys.exit("Error: The config has no `fits`. Write them as in config/fits.yaml, and add --configfile.")
+    return fit_outputs(wildcards)
+
+
 def report_refused_groups():
     """Make the refused submission of a group of jobs end the run with its cause, as that of one job does.
 
@@ -108,8 +130,8 @@ def report_refused_groups():
             logger.error(msg)
         log_error(group, msg, **details)
 
-    GroupJob.rule = property(lambda group: SimpleNamespace(name=group.name))
-    GroupJob.log_error = log_with_cause
+    named_like_the_group = property(lambda group: SimpleNamespace(name=group.name))
+    GroupJob.rule, GroupJob.log_error = named_like_the_group, log_with_cause
 
 
 def limit_local_run(**limits):

@@ -7,28 +7,6 @@ with plain_errors():
     fit_plans = {name: FitPlan(fit_set) for name, fit_set in read_fit_sets(plan.config.fits).items()}
 
 
-def planned(name, attribute):
-    """Look into a plan only when a job needs it, since that reads the user's files."""
-
-    def value(wildcards):
-        with plain_errors():
-            return getattr(fit_plans[name], attribute)
-
-    return value
-
-
-def fit_outputs(wildcards):
-    """The batches are asked for too, or Snakemake might take an index that exists for a finished one."""
-    with plain_errors():
-        return [path for one in fit_plans.values() for path in (*one.batches, *one.outputs)]
-
-
-def required_fit_outputs(wildcards):
-    if not fit_plans:
-        sys.exit("Error: The config has no `fits`. Write them as in config/fits.yaml, and add --configfile.")
-    return fit_outputs(wildcards)
-
-
 rule fits:
     input:
         required_fit_outputs,

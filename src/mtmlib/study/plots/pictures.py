@@ -23,11 +23,9 @@ def graph(edges: Any, truth: Any, start: Any) -> Plot:
     figure, (axes,) = panels([""], size=(4.2, 3.4))
     axes.add_collection(LineCollection(list(places[edges]), colors="#cccccc", linewidths=0.4, zorder=0))
     for block, label in product((0, 1), repeat=2):
-        nodes = places[(truth == block) & (start == label)]
+        x, y = places[(truth == block) & (start == label)].T
         name = f"block {block}, labelled {label} at the start"
-        axes.scatter(
-            *nodes.T, s=40, color=DISTINCT[label], marker="os"[block], edgecolors="white", label=name
-        )
+        axes.scatter(x, y, s=40, color=DISTINCT[label], marker="os"[block], edgecolors="white", label=name)
     axes.legend(**_BESIDE)
     axes.set_axis_off()
     wrong = int((start != truth).sum())
@@ -41,7 +39,8 @@ def tree_map(locations: Any, means: Any, tree: Any, cuts: Any) -> Plot:
     axes.add_collection(LineCollection(kept, colors="#999999", linewidths=0.6, zorder=1))
     axes.add_collection(LineCollection(cut, colors="black", linewidths=2.2, zorder=3))
     for mean, colour in zip(np.unique(means), cycle(DISTINCT)):
-        axes.scatter(*locations[means == mean].T, s=12, color=colour, lw=0, zorder=2, label=f"{mean:g}")
+        x, y = locations[means == mean].T
+        axes.scatter(x, y, s=12, color=colour, lw=0, zorder=2, label=f"{mean:g}")
     axes.legend(title="true mean", **_BESIDE)
     axes.set(aspect="equal", xlabel="x", ylabel="y")
     axes.grid(visible=False)
