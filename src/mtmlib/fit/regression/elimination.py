@@ -7,8 +7,9 @@ import numpy as np
 from mtmlib.backends.arrays import Floats
 from mtmlib.backends.jit import elementary, inline, kernel
 from mtmlib.backends.jit.cache import compiled
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models.bvs.moves import Submodel
-from mtmlib.models.bvs.sweep import InnerProducts, dot, inner_products, product, sweep
+from mtmlib.models.bvs.sweep import InnerProducts, inner_products, product, sweep
 
 _LEAST_PIVOT = 1e-10  # A column that the earlier ones explain this well is left out from the start.
 _ROUNDING = 1e-14  # Below this, a pivot cannot be told from that of an exact dependence.

@@ -7,13 +7,13 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
 from mtmlib.backends.jit.random import Stream, index_below, indices_below, uniform
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import residuals as updates
 from mtmlib.models.bvs.fits import SCRATCH, Fits, is_clear, slot_of
 from mtmlib.models.bvs.moves import Selection
-from mtmlib.models.bvs.sweep import dot
 
 _LOG_HALF = math.log(0.5)
 _BLOCK = 128

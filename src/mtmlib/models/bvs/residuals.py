@@ -7,12 +7,12 @@ import numpy as np
 
 from mtmlib.backends.arrays import aligned
 from mtmlib.backends.jit import inline, kernel
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import history as recent
 from mtmlib.models.bvs.design import Design
 from mtmlib.models.bvs.fits import SCRATCH, Fits, slot_of
 from mtmlib.models.bvs.history import History
-from mtmlib.models.bvs.sweep import dot
 
 _ROW_CACHE_BYTES = 2**28
 _TILE = 1024  # columns at a time, so that their running sums stay in the first-level cache

@@ -14,6 +14,7 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
 from mtmlib.backends.jit.random import Stream, uniform
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
@@ -23,7 +24,7 @@ from mtmlib.models.bvs.jumps import JumpTable
 from mtmlib.models.bvs.jumps_kernel import first_jump
 from mtmlib.models.bvs.posterior import RegressionPosterior
 from mtmlib.models.bvs.swaps import ADD, ANY_COLUMN, DROP, SWAP, ProposalTables
-from mtmlib.models.bvs.sweep import dot, product
+from mtmlib.models.bvs.sweep import product
 
 
 class SwapKernel(NamedTuple):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.backends.jit import inline, kernel, summing
+from mtmlib.backends.jit import inline, kernel
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models.bvs.design import MAX_INFLATION, Design
 
 
@@ -24,14 +25,6 @@ class InnerProducts(NamedTuple):
 def inner_products(design: Design) -> InnerProducts:
     gram = np.empty((0, 0)) if design.gram is None else design.gram
     return InnerProducts(gram, design.columns, design.norms, design.correlations)
-
-
-@summing
-def dot(left: Any, right: Any) -> float:
-    total = 0.0
-    for i in range(left.size):
-        total += left[i] * right[i]
-    return total
 
 
 @inline

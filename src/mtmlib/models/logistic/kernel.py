@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import fits as fitting
@@ -18,7 +19,6 @@ from mtmlib.models.bvs import swaps_kernel as proposing
 from mtmlib.models.bvs.fits import slot_of
 from mtmlib.models.bvs.jumps import JumpTable
 from mtmlib.models.bvs.swaps import ProposalTables
-from mtmlib.models.bvs.sweep import dot
 from mtmlib.models.logistic import newton
 from mtmlib.models.logistic.newton import BLOCK, Solver
 from mtmlib.models.logistic.posterior import LogisticPosterior

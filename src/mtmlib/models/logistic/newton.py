@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, summing
-from mtmlib.models.bvs.sweep import dot, sweep
+from mtmlib.backends.jit.vectors import dot
+from mtmlib.models.bvs.sweep import sweep
 from mtmlib.models.logistic.posterior import MOST_STEPS, SLACK, TOLERANCE, LogisticPosterior
 
 BLOCK = 248

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtmlib.backends.jit import inline, kernel, summing
+from mtmlib.backends.jit import inline, kernel
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models.structure.scores import Score
 
 _ENTRY = np.dtype([("key", "u8"), ("term", "f8")], align=True)
@@ -26,14 +27,6 @@ def build(score: Score) -> Families:
     return Families(score, np.zeros(entries, _ENTRY), np.zeros((p, p)))
 
 
-@summing
-def _dot(a: Any, b: Any) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * b[i]
-    return total
-
-
 @kernel
 def _residual(families: Families, column: int, size: Any, length: int) -> float:
     """Put a column's residual on the first `size` rows of the basis into the next, and return its length.
@@ -46,10 +39,10 @@ def _residual(families: Families, column: int, size: Any, length: int) -> float:
         residual[i] = values[i]
     for row in range(size):
         direction = basis[row, :length]
-        loading = _dot(residual, direction)
+        loading = dot(residual, direction)
         for i in range(length):
             residual[i] -= loading * direction[i]
-    return math.sqrt(_dot(residual, residual))
+    return math.sqrt(dot(residual, residual))
 
 
 @kernel
