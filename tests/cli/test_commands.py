@@ -36,7 +36,11 @@ def test_help_lists_the_samplers_and_imports_nothing_heavy():
 @pytest.mark.parametrize(
     ("command", "main_output", "header"),
     [
-        (DIABETES, "mtm-regression/inclusion.csv", "variable,pip,pip_se,coefficient"),
+        (
+            DIABETES,
+            "mtm-regression/inclusion.csv",
+            "variable,pip,pip_se,coefficient,coefficient_sd,lower,upper",
+        ),
         (
             "fit network examples/karate.csv --blocks 2",
             "mtm-network/clusters.csv",

@@ -170,7 +170,7 @@ def test_a_prior_that_admits_nothing_predicts_the_mean(table):
     [
         ({"y": 5.0}, {}, "'y' is constant"),
         ({"y": np.nan}, {}, "3 complete rows, and there are 0.*'y'"),
-        ({"y": "high"}, {}, "'high' is not a finite number"),
+        ({"y": "high"}, {}, "must have two values, but 'y' has 1: 'high'"),
         ({"a": np.inf}, {}, "column 'a', data row 1: 'inf'"),
         ({"y": lambda table: table["a"]}, {"covariates": "a"}, "covariates explain all of it"),
         ({}, {"covariates": [*"abcd"]}, "no column left"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -60,8 +61,8 @@ def _with_variants(inclusion: pd.DataFrame, variants: pd.DataFrame) -> pd.DataFr
 
 
 def _trace_figure(iterations: np.ndarray, traces: dict[str, Floats]) -> Figure:
-    figure, step = Figure((9, 2.6)), max(1, len(iterations) // 400)
-    figure.set_layout_engine("none")  # Fixed margins save a second pass over the figure.
+    with rc_context({"figure.constrained_layout.use": False}):  # Fixed margins save a second pass.
+        figure, step = Figure((9, 2.6)), max(1, len(iterations) // 400)
     figure.subplots_adjust(left=0.11, right=0.97, bottom=0.18, top=0.89, wspace=0.22)
     for axes, (name, values) in zip(figure.subplots(1, len(traces)), traces.items(), strict=True):
         axes.plot(iterations[::step], values[:, ::step].T, linewidth=0.6, alpha=0.7)
