@@ -190,8 +190,9 @@ def test_the_order_posterior_is_that_of_a_slow_search(prior):
     assert removals > 0, "step 3 never had anything to do"
 
 
-def test_gaussian_steps_are_normal_and_scored_by_the_density():
-    model, start = Gaussian(3, step=0.1), np.array([1.0, -2.0, 0.5])
+@pytest.mark.parametrize("start", [[1.0, -2.0, 0.5], [1.0, 2.0, -0.5], [0.0, 0.0, 0.0], [3.0, 0.0, 0.0]])
+def test_gaussian_steps_are_normal_and_scored_by_the_density(start):
+    model, start = Gaussian(3, step=0.1), np.array(start)
     position = model.at(start)
     moves = position.draw(np.random.default_rng(0).random(20_000 * model.uniforms_per_move))
     assert stats.kstest(moves.ravel() / 0.1, "norm").pvalue > 1e-6

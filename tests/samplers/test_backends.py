@@ -5,7 +5,7 @@ import pytest
 from exactness import SAMPLERS
 from small_models import ENUMERABLE, LARGER, example
 
-from mtmlib import LBMH, MH, MTM, Chain
+from mtmlib import LBMH, MH, MTM, Chain, Gaussian
 from mtmlib.models.base import Target
 from mtmlib.samplers.weights import WEIGHTS
 
@@ -50,6 +50,19 @@ def test_gaussian(sampler):
     assert len(compiled.accepted) > 20
     np.testing.assert_array_equal(compiled.accepted["iteration"], interpreted.accepted["iteration"])
     np.testing.assert_allclose(compiled.state, interpreted.state, atol=1e-10)
+
+
+@pytest.mark.parametrize("coordinate", [0.0, -2.0])
+@pytest.mark.parametrize("dimensions", [1, 2, 10, 35, 1600])
+def test_gaussian_steps_are_scored_by_the_density_in_any_dimension(dimensions, coordinate):
+    model, start = Gaussian(dimensions, step=1 / dimensions), np.full(dimensions, coordinate)
+    compiled, interpreted = (
+        Chain(model, MTM(6), start, backend=backend).advance(100) for backend in ("numba", "numpy")
+    )
+    assert len(compiled.accepted) > 20
+    np.testing.assert_allclose(compiled.state, interpreted.state, atol=1e-10)
+    gain = (start @ start - compiled.state @ compiled.state) / 2
+    assert compiled.accepted["log_ratio"].sum() == pytest.approx(gain, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", ["bvs_wide", "bvs_full", "sbm", "scm_long", "dag_long"])
