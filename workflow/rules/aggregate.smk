@@ -10,6 +10,7 @@ rule aggregate:
         report(directory("results/{study}/tables"), patterns=["{name}.csv"], category="{study}"),
     log:
         "results/logs/{study}/aggregate.log",
+    priority: 2  # The short jobs that draw figures are then left to fill the end of a run.
     conda:
         environment
     resources:

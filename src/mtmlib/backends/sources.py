@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -17,16 +17,19 @@ def _file_of(module: str) -> Path | None:
     return next((path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()), None)
 
 
-def _is_for_types_only(node: ast.stmt) -> bool:
-    return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+def _statements(parent: ast.AST) -> Iterator[ast.AST]:
+    """Yield the statements at every depth, except those for the type checker. Expressions hold no imports."""
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for node in getattr(parent, field, ()):
+            if not (isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING"):
+                yield node
+                yield from _statements(node)
 
 
 @cache
 def _imports(path: Path) -> frozenset[str]:
     names: set[str] = set()
-    module = ast.parse(path.read_bytes())
-    module.body = [node for node in module.body if not _is_for_types_only(node)]
-    for node in ast.walk(module):
+    for node in _statements(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:

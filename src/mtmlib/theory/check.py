@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
+import scipy
 
 from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
@@ -105,7 +105,8 @@ def _check_draws(position: Position, space: Space, x: int, rng: np.random.Genera
     if unlisted := drawn.keys() - set(moves.tolist()):
         raise InputError(f"{where} draw gives move {min(unlisted)}, which neighbours does not list.")
     counts = np.array([drawn[move] for move in moves.tolist()])
-    tails = np.minimum(binom.cdf(counts, _DRAWS, probabilities), binom.sf(counts - 1, _DRAWS, probabilities))
+    law = scipy.stats.binom(_DRAWS, probabilities)  # This loads scipy.stats, which takes a second.
+    tails = np.minimum(law.cdf(counts), law.sf(counts - 1))
     if 2 * tails[i := tails.argmin()] * len(moves) * len(space) < _FALSE_ALARM:
         raise InputError(
             f"{where} draw gives move {moves[i]} with probability {counts[i] / _DRAWS:.3f}, but by "

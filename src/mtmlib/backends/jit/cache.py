@@ -25,7 +25,7 @@ import platformdirs
 from numba.core.registry import cpu_target
 
 from mtmlib.backends.jit import OPTIONS, njit
-from mtmlib.backends.jit.linking import OuterCompiler
+from mtmlib.backends.jit.linking import OuterCompiler, stored_entry_point
 from mtmlib.backends.jit.packing import Packed, PackedType, type_of
 from mtmlib.backends.sources import digest, source_files
 from mtmlib.locks import locked
@@ -113,8 +113,9 @@ def _load(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path
     finally:
         config.CACHE_DIR = usual
     with _without_garbage_collection():
-        entry_point = dispatcher.compile(signature)
-    logger.info("%s kernel %s.", "Loaded" if dispatcher.stats.cache_hits else "Compiled", folder.name)
+        stored = stored_entry_point(dispatcher, signature)
+        entry_point = stored or dispatcher.compile(signature)
+    logger.info("%s kernel %s.", "Loaded" if stored else "Compiled", folder.name)
     # The entry point skips the dispatcher's check of types, which takes longer than a short chain.
     # That is safe because a class's fields always have the same types; a test holds them to it.
     return entry_point

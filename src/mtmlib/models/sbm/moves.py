@@ -10,6 +10,8 @@ from mtmlib.backends.arrays import Array, Arrays
 from mtmlib.models.base import Position, State
 from mtmlib.models.sbm.posterior import BlockPosterior
 
+_MOVES_PER_CALL = 100  # Scoring a batch has a fixed cost of about this many moves.
+
 
 class PairScores:
     """The score of a batch of labellings, from their counts for each pair of blocks u ≤ v."""
@@ -61,12 +63,14 @@ class Labelling(Position):
         self._pairs, self._host_neighbours, self._host_sizes = pairs, neighbours, sizes
         self._labels, self._neighbours = upload(state), upload(neighbours)
         self._edges, self._sizes = upload(edges), upload(sizes)
-        self._score = pairs.score(self._edges, self._sizes)
+        self._score, self._spent = pairs.score(self._edges, self._sizes), 0
         self._at_a_bound = min(sizes) <= model.smallest or max(sizes) >= model.largest
 
     def log_ratios(self, moves: Array) -> Array:
-        # A state's references and trials together pay for scoring its whole neighbourhood once.
-        return self._all[moves] if 2 * moves.shape[0] > self.model.moves else self._score_each(moves)
+        # The whole neighbourhood is scored once a state's batches have cost about half as much as that.
+        self._spent += moves.shape[0] + _MOVES_PER_CALL
+        is_worth_it = 2 * self._spent > self.model.moves + _MOVES_PER_CALL
+        return self._all[moves] if is_worth_it else self._score_each(moves)
 
     @cached_property
     def _all(self) -> Array:
