@@ -69,9 +69,8 @@ def _places(record: pd.DataFrame) -> tuple[pd.Series, str]:
 def _draw_sets(axes: Any, variants: pd.DataFrame, sets: pd.DataFrame) -> None:
     for at, (number, members) in enumerate(sets.groupby("set")):
         shown, others = variants[variants["variable"].isin(members["variable"])], len(members) - 1
-        name = f"{number}: {short_label(members['variable'].iloc[0])}" + f" and {others:,} more" * (
-            others > 0
-        )
+        name = f"{number}: {short_label(members['variable'].iloc[0])}"
+        name += f" and {others:,} more" if others else ""
         axes.scatter(
             shown["place"], shown["pip"], s=30, c=_COLOURS[at % len(_COLOURS)], linewidths=0,
             marker=_SHAPES[at // len(_COLOURS) % len(_SHAPES)], label=name if at < _IN_LEGEND else None,

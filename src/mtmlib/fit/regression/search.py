@@ -30,10 +30,8 @@ _PAIR_LEADS = 64
 _BANS = 16
 _REPLACED = 5  # Pairs are tried in place of one or two of this many weakest members.
 _RIVAL = 5.0  # Such a model is kept if its log posterior is within this of the best.
-_LARGE_GROUP, _SIGNIFICANT = (
-    8,
-    3.0,
-)  # A neighbourhood this large is extended if its joint z-score is this high.
+_LARGE_GROUP = 8  # A neighbourhood this large is extended if its joint z-score is significant.
+_SIGNIFICANT = 3.0
 _TWINS = 0.9  # A ban covers the columns that are this correlated with its own.
 _ALIKE = 0.7  # Swaps move easily between columns that are this correlated.
 _PLAUSIBLE = 12.0  # A group that lowers the log posterior by more than this is not followed up.

@@ -142,9 +142,8 @@ def _update(residuals: Residuals, fits: Fits, old: int, new: int, larger: int, s
         rows, places, factors = residuals.gram.rows, residuals.places[: members.size], inverse
     vector = history.vectors[recent.append(history, old, new, column, scale, response)]
     tiles = -(-vector.size // _TILE)
-    for tile in range(
-        tiles
-    ):  # Updates go up and down by turns, so each starts on rows that are in the cache.
+    # Updates go up and down by turns, so each starts on rows that are in the cache.
+    for tile in range(tiles):
         first = _TILE * (tiles - 1 - tile if new else tile)
         overlaps = vector[first : first + _TILE]
         _combine_rows(rows, places, factors, first, overlaps)

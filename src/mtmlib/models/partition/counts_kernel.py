@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
-from mtmlib.backends.jit.outlining import outlined
 from mtmlib.models.base import State
 from mtmlib.models.partition.posterior import ABSENT, PartitionPosterior
 
@@ -124,7 +123,7 @@ def queue_block(counts: CountsKernel, first: int, block: int, sign: int, added: 
     queue_within(counts, first + block, edges[block] + sign * links[block], size)
 
 
-@outlined
+@kernel
 def _score_pairs(queue: Any, length: int, degree_corrected: bool) -> None:
     h, x, scores = queue[0], queue[1], queue[2]
     if degree_corrected:

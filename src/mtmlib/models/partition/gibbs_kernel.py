@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
-from mtmlib.backends.jit.outlining import outlined
 from mtmlib.models.partition.counts_kernel import (
     CountsKernel,
     block_score,
@@ -48,7 +47,7 @@ def build(fewest: int, most: int) -> GibbsKernel:
     return GibbsKernel(fewest, scores, growth, np.zeros(most), h, x, np.ones(most), np.zeros(most))
 
 
-@outlined
+@kernel
 def refresh(gibbs: GibbsKernel, counts: CountsKernel, block: int) -> None:
     """Bring up to date all that is kept about the pairs of one block."""
     width, sizes, queue, none = counts.now.width, counts.sizes, counts.queue, int64(0)
@@ -99,7 +98,7 @@ def _add_edges(gibbs: GibbsKernel, counts: CountsKernel, home: int) -> None:
         _absorb_products(gibbs, width)
 
 
-@outlined
+@kernel
 def weigh_labels(gibbs: GibbsKernel, counts: CountsKernel, node: int) -> None:
     """Fill in the log odds of each label of a node, against the label that it has."""
     width, blocks, home = counts.now.width, counts.now.blocks, int64(counts.labels[node])

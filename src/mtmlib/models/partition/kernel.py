@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
-from mtmlib.backends.jit.outlining import outlined
 from mtmlib.backends.jit.random import Stream, index_below, uniform
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
@@ -149,7 +148,7 @@ def _sum_scores(counts: CountsKernel, length: int) -> float:
     return total
 
 
-@outlined
+@kernel
 def _likelihood(counts: CountsKernel, within: bool) -> float:
     """The log likelihood of the edges within blocks, or of those between them."""
     width, sizes, edges, total = counts.now.width, counts.sizes, counts.edges, 0.0
@@ -183,7 +182,7 @@ def _log_shift_ratio(counts: CountsKernel, scales: Any, shift: int) -> float:
     return after - _likelihood(counts, which < 2)
 
 
-@outlined
+@kernel
 def _score(model: PartitionKernel, move: int) -> None:
     """Put a move's log ratio and log probabilities of proposing into the record."""
     now, counts, shift = model.now, model.counts, move - LABELS * _nodes(model)
@@ -276,7 +275,7 @@ def _exchange_with_last(model: PartitionKernel) -> None:
     counts.now.width = min(highest + 2, changed.size)
 
 
-@outlined
+@kernel
 def _make(model: PartitionKernel, shift: int) -> None:
     if 0 <= shift < SHIFTS:
         _change_hyperparameter(model, shift)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
-from mtmlib.backends.jit.outlining import outlined
 from mtmlib.backends.jit.random import Stream, index_below, skip, uniform
 from mtmlib.models.partition.counts_kernel import (
     CountsKernel,
@@ -69,7 +68,7 @@ def _anchors(counts: CountsKernel, stream: Stream) -> tuple[int, int]:
     return first, second
 
 
-@outlined
+@kernel
 def _log_merge_ratio(counts: CountsKernel, a: int, b: int, blocks: int) -> float:
     """What the log posterior gains if two of so many blocks become one."""
     width, sizes, edges, degrees = counts.now.width, counts.sizes, counts.edges, counts.degrees
@@ -109,7 +108,7 @@ def _log_odds(counts: CountsKernel, a: int, b: int, degree: int) -> float:
     return total
 
 
-@outlined
+@kernel
 def _allocate(
     moves: MergeSplitKernel, counts: CountsKernel, anchors: Any, other: int, stream: Stream, steered: bool
 ) -> float:
@@ -164,7 +163,7 @@ def exchange_labels(counts: CountsKernel, members: Any, labels: Any) -> None:
         relabel(counts, node, int64(label))
 
 
-@outlined
+@kernel
 def propose(moves: MergeSplitKernel, counts: CountsKernel, stream: Stream) -> tuple[float, float, float]:
     """As `merge_split.propose`. Return the log ratio and the two log probabilities of proposing."""
     shares, labels, sizes, kind = moves.shares, counts.labels, counts.sizes, uniform(stream, KIND)
