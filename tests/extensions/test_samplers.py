@@ -76,7 +76,7 @@ def test_a_ladder_that_always_exchanges_misses_the_posterior(monkeypatch):
 
 def test_the_ladder_adapts_to_its_rate_of_exchange_and_then_freezes():
     model, start = example("gaussian")
-    chain = Chain(model, ParallelTempering(3, "sqrt", 20_000, 2, 5), np.zeros(3)).advance(200)
+    chain = Chain(model, ParallelTempering(3, "sqrt", 20_000, 2, 5), np.zeros(3)).advance(4000)
     assert chain.memory["gaps"][0] > 1  # exchanges are easy in three dimensions
     model, start = example("scm_long")
     chain = Chain(model, ParallelTempering(20, "sqrt", 60_000, 3, 20), start).advance(60_000)
