@@ -39,13 +39,14 @@ def output_of(process):
 
 
 @pytest.mark.slow
-def test_processes_that_start_together_compile_once_and_an_edited_callee_compiles_again(tmp_path):
+def test_processes_and_copies_of_the_package_compile_once_and_an_edited_callee_compiles_again(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "mtmlib")
     processes = [start(A_SHORT_CHAIN, package, MTMLIB_CACHE=tmp_path / "cache") for _ in range(3)]
     outputs = [output_of(process) for process in processes]
     assert sorted("Compiled kernel" in printed for printed in outputs) == [False, False, True]
     assert sum("Loaded kernel" in printed for printed in outputs) == 2
     assert len({printed.splitlines()[-1] for printed in outputs}) == 1
+    assert "Loaded kernel" in output_of(start(A_SHORT_CHAIN, PACKAGE, MTMLIB_CACHE=tmp_path / "cache"))
 
     with (package / "backends" / "jit" / "elementary.py").open("a") as callee:
         callee.write("\n\n@inline\ndef circle(u):\n    return 0.0, 0.0\n")

@@ -22,6 +22,7 @@ from typing import Any
 
 import numba
 import platformdirs
+from numba.core.caching import UserProvidedCacheLocator
 from numba.core.registry import cpu_target
 
 from mtmlib.backends.jit import OPTIONS, njit
@@ -103,15 +104,24 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
+class _InFolder(UserProvidedCacheLocator):
+    """Numba would add a subfolder for the source's path, so that each copy of the package compiled anew."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return ""
+
+
 def _load(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path) -> Callable[..., Any]:
-    # Numba reads its cache folder from this global, once, when it wraps a function.
+    # Numba reads its cache folder from these globals, once, when it wraps a function.
     config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.{_InFolder.__name__}"
     try:
         options = {"nogil": True, "cache": True, "no_cfunc_wrapper": True, "pipeline_class": OuterCompiler}
         dispatcher = njit(**OPTIONS, **options)(function)
     finally:
-        config.CACHE_DIR = usual
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
     with _without_garbage_collection():
         stored = stored_entry_point(dispatcher, signature)
         entry_point = stored or dispatcher.compile(signature)
