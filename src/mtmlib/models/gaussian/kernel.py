@@ -11,6 +11,7 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
 from mtmlib.backends.jit.random import Stream, mix, skip, uniform
+from mtmlib.backends.jit.vectors import dot
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.gaussian.posterior import GaussianDensity
@@ -63,16 +64,8 @@ def _draw_step(model: GaussianKernel, move: int) -> None:
 
 
 @inline
-def _dot(first: Any, second: Any) -> float:
-    total = 0.0
-    for axis in range(first.size):
-        total += first[axis] * second[axis]
-    return total
-
-
-@inline
 def _signed_length(model: GaussianKernel) -> float:
-    return math.copysign(math.sqrt(_dot(model.point, model.point)), model.point[model.point.size - 2])
+    return math.copysign(math.sqrt(dot(model.point, model.point)), model.point[model.point.size - 2])
 
 
 @operations.draw.of(GaussianKernel)
@@ -84,7 +77,7 @@ def draw(model: GaussianKernel, stream: Stream, moves: Any) -> None:
 @operations.log_ratio.of(GaussianKernel)
 def log_ratio(model: GaussianKernel, move: int) -> float:
     _draw_step(model, move)
-    return _signed_length(model) * model.drawn[model.point.size - 2] - 0.5 * _dot(model.drawn, model.drawn)
+    return _signed_length(model) * model.drawn[model.point.size - 2] - 0.5 * dot(model.drawn, model.drawn)
 
 
 @operations.log_ratios.of(GaussianKernel)
@@ -118,7 +111,7 @@ def apply(model: GaussianKernel, move: int) -> None:
     _draw_step(model, move)
     last, length = model.point.size - 2, _signed_length(model)
     half_square = length * (length + model.point[last])
-    product = _dot(model.point, model.drawn) + length * model.drawn[last]
+    product = dot(model.point, model.drawn) + length * model.drawn[last]
     share = product / half_square if half_square > 0.0 else 0.0
     for axis in range(model.dimensions):
         model.previous[axis] = model.point[axis]
