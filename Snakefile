@@ -14,13 +14,6 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/fits.smk"
 
 
-localrules:
-    aggregate,
-    export,
-    figures,
-    report,
-
-
 rule all:
     default_target: True
     input:
@@ -29,7 +22,7 @@ rule all:
         fit_outputs,
 
 
-for study in experiments.NAMES:
+for study in dict.fromkeys([*experiments.NAMES, *plan.studies]):
 
     rule:
         name:
@@ -42,4 +35,5 @@ onstart:
     with plain_errors():
         workspace.lock_folder()
     report_refused_groups()
-    limit_local_run(mem_mb=local_memory_mb(), gpu=1, regression_compilers=1)
+    retry_fits()
+    limit_local_run(mem_mb=local_memory_mb(), gpu=1, regression_compilers=spare_cores())

@@ -8,7 +8,7 @@
 #   write.csv(data.frame(source = edges[, 1], target = edges[, 2]), "tree.csv", row.names = FALSE)
 #   write.csv(data.frame(x = coords[, 1], y = coords[, 2], mean = mu_true), "locations.csv", row.names = FALSE)
 #
-# The locations lie on a grid, so rounding decides between equally short trees. The figures in docs/studies.md
+# The locations lie on a grid, so rounding decides between equally short trees. The figures in docs/validation.md
 # are for the tree that follows `coords <- round(coords, 2)`. Without that line, 48 of its 999 edges differ.
 
 studies:

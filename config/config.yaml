@@ -1,14 +1,16 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # The whole paper. Every other config file, and --config, is laid over this one.
-# A study or a setting that is set to null is left out. docs/workflow.md lists every key.
+# A study or a setting that is set to null is left out. config/README.md lists every key.
 
 seed: 2022
 backend: auto # or numba, numpy, cupy
 replicates: null # a number here overrides every study's count
+style: { width: 5.5, font_size: 9, intervals: true } # of tables and figures, in inches and points
 
 studies:
   bvs:
     replicates: 50
-    batch: 10 # replicates in a job
+    batch: 17 # replicates in a job; each study's keeps its longest job under a fortieth of the whole run
     samplers: [mh, mtm, lbmh]
     weights: [ord, sqrt, min, max] # barker and plus_one also exist
     trials: [5, 10, 50, 100, 500, 1000, 2000, 5000]
@@ -25,7 +27,7 @@ studies:
 
   sbm:
     replicates: 50
-    batch: 10
+    batch: 9
     samplers: [mh, mtm, lbmh]
     weights: [ord, sqrt, min, max]
     trials: [5, 10, 50, 100, 500, 1000, 2000, 5000]
@@ -65,7 +67,7 @@ studies:
 
   gwas:
     replicates: 5
-    batch: 5 # the replicates share one data set, and in one job its Gram matrix too
+    batch: 1 # each job computes the Gram matrix, so a larger batch saves time on few cores
     samplers: [mtm]
     weights: [ord, sqrt, min, max]
     trials: [50, 100, 500, 1000, 2000, 5000]
@@ -99,7 +101,7 @@ studies:
 
   extensions:
     replicates: 10
-    batch: 5
+    batch: 2
     weights: [min]
     samplers: # a chain that runs its full length takes about a second
       - { name: mh, iterations: 15000000 }

@@ -22,6 +22,7 @@ fits:
   #   model: regression
   #   data: mice.bed
   #   phenotypes: traits.csv
+  #   kinship: auto # the mice are related
   #   each:
   #     response: [cd8, mch]
   #     region: ["17:25000000-45000000", "8:75000000-90000000"] # or a BED file

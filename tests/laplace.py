@@ -4,8 +4,8 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from scipy.optimize import brentq, minimize
+from scipy.special import expit, ndtr, softmax
 
 
 class Normal(NamedTuple):
@@ -49,6 +49,12 @@ class Enumeration:
         self.chances = softmax(self.scores)
         self.pip = self.chances @ self.states
         self.mean = self.chances @ [one.mean for one in self.normals]
+
+    def quantile(self, coefficient, level):
+        """Of a mixture of normals, in which a model that lacks the coefficient has an atom at zero."""
+        means = np.array([one.mean[coefficient] for one in self.normals])
+        scales = np.sqrt([one.covariance[coefficient, coefficient] + 1e-30 for one in self.normals])
+        return brentq(lambda value: self.chances @ ndtr((value - means) / scales) - level, -1e3, 1e3)
 
     def draw(self, count):
         """Draw all coefficients, with a row for each draw."""

@@ -21,6 +21,12 @@ def regression(n, p, *, seed=0, signal=0.5, edit=None, **prior):
     return VariableSelection(design, response, **prior), np.zeros(p, bool)
 
 
+def by_size(model, start):
+    """Give each size a prior of its own, so uneven that a step taken at the wrong size shows."""
+    steps = np.random.default_rng(0).uniform(-3, 3, model.max_size)
+    return model.with_size_penalties(np.append(0, steps.cumsum())), start
+
+
 def singular(design, rng):
     design[:, 2] = design[:, 0]
     design[:, 3] = design[:, 0] - 2 * design[:, 1]
@@ -77,6 +83,7 @@ ENUMERABLE = {
 LARGER = {
     "bvs_wide": lambda: regression(40, 150, g=20, kappa=0.5),
     "bvs_full": lambda: regression(60, 30, g=4, kappa=0.0, max_size=6, covariates=np.ones((60, 1))),
+    "bvs_by_size": lambda: by_size(*regression(40, 30, g=20, kappa=0.3, max_size=8, edit=singular)),
     "bvs_strong": lambda: regression(400, 200, signal=300.0),
     "bvs_borderline": lambda: regression(50, 7, g=2, kappa=0.0, max_size=4, edit=borderline),
     "sbm": lambda: network(60, 4, within=0.3, between=0.15),

@@ -1,6 +1,7 @@
 """Multiple-try Metropolis for Bayesian model selection.
 
-The names in `__all__` here and in `mtmlib.theory` are the public interface. Everything else may change.
+The names in `__all__` here, in `mtmlib.theory` and in `mtmlib.kernels` are the public interface.
+Everything else may change.
 """
 
 from mtmlib.fit.registry import FUNCTIONS
@@ -17,9 +18,12 @@ _EXPORTS = {
     "models.scm": "SpatialClustering",
     "models.scm.tree": "spanning_tree",
     "models.simple": "SimpleModel",
+    "models.vector": "VectorModel",
+    "samplers.simple": "SimpleSampler",
     "samplers": "Chain MH MTM LBMH AdaptiveMTM ImportanceTempering ParallelTempering",
     "samplers.trials": "estimate_trials",
-    "theory": "check_model",
+    "study.loading": "load_study",
+    "theory": "check_model check_sampler",
 }
 _HOMES = {name: f"mtmlib.{module}" for module, names in _EXPORTS.items() for name in names.split()}
 __all__ = list(_HOMES)

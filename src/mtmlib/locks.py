@@ -1,5 +1,6 @@
 """A lock between processes that ends with its process, on file systems that have one."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ def locked(path: Path, *, wait: bool) -> Iterator[bool]:
         try:
             stack.enter_context(lock)
         except Timeout:
-            raise BlockingIOError(f"Another process holds {path}.") from None
+            raise BlockingIOError(errno.EAGAIN, "Another process holds the lock", str(path)) from None
         except OSError:
             path.touch()  # This raises if the fault is not the lock's, but a full or read-only disk.
         yield lock.is_locked

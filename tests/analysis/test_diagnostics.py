@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mtmlib.samplers.effective_size import effective_size
+from mtmlib.samplers.chain.effective_size import effective_size
 
 DRAWS = 100_000
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from mtmlib.errors import InputError
-from mtmlib.study import parquet
+from mtmlib.io import parquet
 from mtmlib.study.analysis.table_files import read_tables, write_tables
 from mtmlib.study.analysis.tables import Cell, ResultTable
 from mtmlib.study.plots.report import Section, render
@@ -35,7 +35,7 @@ def test_a_users_text_stays_text(tmp_path):
         parquet.write_frame(pd.DataFrame(columns=columns), tmp_path / f"{name}.parquet")
     (tmp_path / "figures").mkdir()
     (tmp_path / "figures/captions.json").write_text("{}")
-    page = render([Section("gwas", "Title", "About", tmp_path)], {})
+    page = render([Section("gwas", "Title", "About", tmp_path)], "Report", 0)
     assert "&lt;script&gt;a_b|c" in page and "<script>" not in page
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from mtmlib import fit_regression, load_fit
 from mtmlib.cli import main
-from mtmlib.fit import report
+from mtmlib.fit.output import report
 from mtmlib.samplers.registry import SAMPLERS
 
 DIABETES = "fit regression examples/diabetes.csv --response target"
@@ -54,7 +54,7 @@ def test_help_lists_the_samplers_and_imports_nothing_heavy():
         (
             "fit dag examples/diabetes.csv --exclude sex,target",
             "mtm-dag/edges.csv",
-            "source,target,probability",
+            "source,target,probability,undirected",
         ),
     ],
 )

@@ -9,10 +9,10 @@ from exactness import assert_follows_kernel, assert_reaches_posterior
 from small_models import example, regression
 
 from mtmlib import MH, MTM, Chain
-from mtmlib.fit.regression.archive import ModelArchive, indicator_matrix
-from mtmlib.fit.regression.regions import jump_table
+from mtmlib.fit.selection.adaptation.jumps import jump_table
+from mtmlib.fit.selection.archive import ModelArchive, indicator_matrix
 from mtmlib.models.bvs import jumps
-from mtmlib.models.bvs.conditionals import fitted_batches
+from mtmlib.models.bvs.least_squares.conditionals import fitted_batches
 from mtmlib.models.bvs.swaps import proposal_tables
 from mtmlib.theory import enumerate_space, kernels
 from mtmlib.theory.frequencies import visited_states
@@ -95,7 +95,7 @@ def test_the_check_rejects_jumps_that_ignore_their_proposal_odds(monkeypatch):
 
 
 @pytest.mark.parametrize(("sampler", "iterations"), [(MH(), 300), (MTM(10, "max"), 60)], ids=str)
-@pytest.mark.parametrize("name", ["blocks", "bvs_full", "bvs_spectra"])
+@pytest.mark.parametrize("name", ["blocks", "bvs_full", "bvs_spectra", "bvs_by_size"])
 def test_backends_make_the_same_chain_and_its_moves_replay(name, sampler, iterations):
     model, start = jumping(name)
     compiled, interpreted = (

@@ -12,10 +12,10 @@ def test_what_is_said_of_a_name_holds_for_its_sampler(name):
     model, _ = example("bvs")
     same, sampler = registry.build(name, model, trials=7, weight="min", warmup=100)
     assert same is model
-    assert (getattr(sampler, "trials", None) == 7) == registry.takes_trials(name)
-    assert (getattr(sampler, "weight", None) == "min") == registry.takes_weight(name)
+    assert (getattr(sampler, "trials", None) == 7) == registry.parse(name).takes_trials
+    assert (getattr(sampler, "weight", None) == "min") == registry.parse(name).takes_weight
     assert getattr(sampler, "warmup", 100) == 100
-    if registry.needs_balance(name):
+    if registry.parse(name).needs_balance:
         with pytest.raises(InputError, match="balancing function"):
             registry.build(name, model, trials=7, weight="ord", warmup=100)
     else:

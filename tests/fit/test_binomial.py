@@ -11,9 +11,9 @@ from laplace import Enumeration
 from scipy.special import expit, logsumexp
 
 from mtmlib import InputError, fit_regression, load_fit
-from mtmlib.fit.regression.family import coded_response
 from mtmlib.fit.regression.logistic import estimates
-from mtmlib.fit.runner import Runner
+from mtmlib.fit.regression.response import coded_response
+from mtmlib.fit.run.runner import Runner
 
 
 def binomial(data, response="y", **options):
@@ -62,11 +62,11 @@ def test_probabilities_and_coefficients_agree_with_enumeration(fit, truth):
     assert fit.tables["credible_sets"].query("set == 1")["variable"].tolist() == ["a"]
 
 
-def test_intervals_agree_with_draws_from_the_enumeration(fit, truth):
+def test_intervals_agree_with_the_enumeration(fit, truth):
     draws = truth.draw(200_000)[:, 2:]
     assert column(fit, "coefficient_sd", truth.names) == pytest.approx(draws.std(axis=0), rel=0.03)
     for end, tail in {"lower": 0.025, "upper": 0.975}.items():
-        errors = column(fit, end, truth.names) - np.quantile(draws, tail, axis=0)
+        errors = column(fit, end, truth.names) - [truth.quantile(at, tail) for at in range(2, 6)]
         assert (np.abs(errors) < 0.1 * draws.std(axis=0)).all()
 
 

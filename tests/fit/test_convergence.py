@@ -1,13 +1,16 @@
 """The convergence checks equal ArviZ's, and a run stops when it should."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from mtmlib.fit.diagnostics import Check, check
-from mtmlib.fit.stopping import should_stop
-from mtmlib.fit.work import BUDGET
+from mtmlib.fit.run.diagnostics import Check, check
+from mtmlib.fit.run.schedule import next_end, round_ends
+from mtmlib.fit.run.stopping import should_stop
+from mtmlib.fit.run.work import BUDGET
 
 
 @pytest.mark.parametrize(
@@ -46,3 +49,17 @@ def test_rhat_and_effective_size_are_arvizs(change, correlation):
 def test_when_a_run_stops(rhat, ess, budgets, earlier, stops):
     checks = [Check("easy", 1.0, 1e4), Check("hard", rhat, ess)]
     assert should_stop(checks, 4000, 2.0, budgets * BUDGET, earlier) is stops
+
+
+@pytest.mark.parametrize(
+    ("warmup", "iterations", "shortest_pilot", "ends"),
+    [
+        pytest.param(100, None, None, [200, 400, 800, 1600], id="a fixed proposal"),
+        pytest.param(100, None, 100, [100, 200, 400, 800], id="a learnt one"),
+        pytest.param(75, 151, 15, [18, 37, 75, 151], id="a set length"),
+        pytest.param(10, 20, 100, [10, 20], id="a warm-up shorter than the usual pilot"),
+    ],
+)
+def test_when_rounds_end(warmup, iterations, shortest_pilot, ends):
+    assert list(islice(round_ends(warmup, iterations, shortest_pilot), 4)) == ends
+    assert [next_end(end, warmup, iterations) for end in ends[:-1]] == ends[1:]

@@ -6,9 +6,10 @@ import pytest
 from mtmlib import InputError, fit_dag, load_fit
 from mtmlib.fit.dag.equivalence import compelled_edges
 from mtmlib.fit.dag.monitors import graph_monitors
-from mtmlib.fit.diagnostics import check
-from mtmlib.fit.draws import Draws
-from mtmlib.models.structure.posterior import join
+from mtmlib.fit.dag.variances import objection
+from mtmlib.fit.run.diagnostics import check
+from mtmlib.fit.run.draws import Draws
+from mtmlib.models.dag_joint.posterior import join
 
 SHORT = {"iterations": 400, "chains": 2}
 
@@ -50,7 +51,7 @@ def test_nearly_collinear_parents_are_scored_and_not_forbidden(gap):
     table = pd.DataFrame({"a": a, "b": a + gap * difference, "c": 1.2 * difference + noise, "d": d})
     present, _ = exact_graphs.edge_probabilities(table.to_numpy(), "equal-variance")
     assert min(present[0, 2], present[1, 2]) > 0.1
-    fit = fit_dag(table, iterations=200_000)
+    fit = fit_dag(table, score="equal-variance", iterations=200_000)
     np.testing.assert_allclose(matrix(fit.table, "probability", table), present, atol=0.015)
 
 
@@ -116,15 +117,48 @@ def test_directions_are_found_whatever_the_offsets_and_the_common_unit():
 @pytest.mark.parametrize("ratio", [1e3, 1e200])
 def test_a_wide_column_erases_edges_with_a_warning_that_points_to_bge(ratio):
     table = chain_of_causes(200)[["a", "b"]].assign(age=ratio * np.random.default_rng(1).normal(size=200))
-    fit = fit_dag(table, **SHORT)
+    fit = fit_dag(table, score="equal-variance", **SHORT)
     assert any("Here 'age'" in warning and "--score bge" in warning for warning in fit.summary["warnings"])
     assert not pairs(fit.tables["skeleton"].query("probability > 0.5"))
-    skeleton = fit_dag(table, score="bge", **SHORT).tables["skeleton"]
+    skeleton = fit_dag(table, **SHORT).tables["skeleton"]
     assert pairs(skeleton.query("probability > 0.5")) == {frozenset("ab")}
 
 
-def test_bge_fits_columns_that_determine_each_other_with_a_warning():
-    fit = fit_dag(chain_of_causes(30).eval("e = a + b"), score="bge", **SHORT)
+@pytest.mark.parametrize(
+    ("table", "reason"),
+    [
+        (chain_of_causes(500) * [1, 1, 1.3, 1], "that of 'd' is larger"),
+        (chain_of_causes(500).transform(lambda column: column / column.std()), "variances differ"),
+        (pd.DataFrame(np.eye(60, 6) + np.eye(60, 6, -9)), "standardised"),
+        (chain_of_causes(500)[["a", "b"]], "too few"),
+    ],
+)
+def test_the_default_is_bge_unless_the_data_support_equal_variances(table, reason):
+    summary = fit_dag(table, **SHORT).summary
+    assert summary["settings"]["score"] == "bge"
+    assert any(note.startswith("Chose --score bge") and reason in note for note in summary["notes"])
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(100, 5), (60, 30), (3000, 12)])
+def test_equal_variances_are_seldom_rejected_where_they_hold(rows, columns):
+    random, rejected = np.random.default_rng(0), 0
+    for _ in range(50):
+        slopes = np.triu(random.random((columns, columns)) < 2 / columns, 1) * 0.7
+        values = random.normal(size=(rows, columns)) @ np.linalg.inv(np.eye(columns) - slopes)
+        values = random.permutation(values - values.mean(axis=0), axis=1)
+        rejected += bool(objection([""] * columns, values / values.std(axis=0), values.std(axis=0)))
+    assert rejected <= 5
+
+
+def test_the_default_does_not_say_that_blood_sugar_causes_age(examples):
+    fit = fit_dag(examples / "diabetes.csv", iterations=100_000)
+    assert fit.summary["settings"]["score"] == "bge"
+    assert fit.table.query("source == 's6' and target == 'age'")["probability"].sum() < 0.8
+
+
+@pytest.mark.parametrize("score", ["auto", "bge"])
+def test_bge_fits_columns_that_determine_each_other_with_a_warning(score):
+    fit = fit_dag(chain_of_causes(30).eval("e = a + b"), score=score, **SHORT)
     assert any("'a', 'b', 'e' determine each other" in warning for warning in fit.summary["warnings"])
 
 
@@ -152,7 +186,7 @@ def test_the_likely_edges_of_sachs_are_mostly_in_the_consensus(public_data):
 )
 def test_bad_tables_are_explained(table, message):
     with pytest.raises(InputError, match=message):
-        fit_dag(table)
+        fit_dag(table, score="equal-variance")
 
 
 def test_a_misspelt_score_is_explained():

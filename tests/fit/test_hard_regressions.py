@@ -74,6 +74,15 @@ def test_a_total_of_more_parts_than_a_column_has_partners_is_found():
     }
 
 
+def test_many_signals_that_hide_each_other_are_found():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(150, 400))
+    y = x[:, :30] @ random.choice([-1, 1], 30) + 0.3 * random.normal(size=150)
+    assert log_posterior(x, y, range(30)) > log_posterior(x, y, []) + 30
+    found = fit_regression(x, y, iterations=500, quiet=True).table.query("pip > 0.9")["variable"]
+    assert set(found) == {f"x{j}" for j in range(30)}
+
+
 def test_a_short_run_on_riboflavin_sees_the_mode_that_replaces_two_genes(public_data):
     folder = public_data / "riboflavin"
     fit = fit_regression(folder / "riboflavin.csv.gz", "y", iterations=100_000, quiet=True)

@@ -1,5 +1,6 @@
 """Ordinary files and containers give the fit that their owners mean. The files in cases/ are made up."""
 
+from importlib import import_module
 from pathlib import Path
 
 import arviz_stats
@@ -186,9 +187,9 @@ class ArrowStream:
 
 
 CONTAINERS = {
-    "polars": lambda frame: pytest.importorskip("polars").from_pandas(frame),
-    "lazy polars": lambda frame: pytest.importorskip("polars").from_pandas(frame).lazy(),
-    "duckdb": lambda frame: pytest.importorskip("duckdb").from_arrow(pa.table(frame)),
+    "polars": lambda frame: import_module("polars").from_pandas(frame),
+    "lazy polars": lambda frame: import_module("polars").from_pandas(frame).lazy(),
+    "duckdb": lambda frame: import_module("duckdb").from_arrow(pa.table(frame)),
     "arrow": pa.table,
     "record batch": pa.RecordBatch.from_pandas,
     "arrow stream": ArrowStream,

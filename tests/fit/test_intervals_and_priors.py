@@ -129,7 +129,7 @@ def test_prior_weights_multiply_the_prior_odds(table, tmp_path, form):
         ({"prior_weights": [0.0] * 4}, "Every prior weight is zero"),
         ({"prior_weights": {"a": 1e-6}}, "would swamp"),
         ({"prior_weights": {"a": 2.0}, "sampler": "lbmh"}, "does not take prior weights"),
-        ({"g": "large"}, "positive number or auto"),
+        ({"g": "large"}, "g must be a number from .* or auto"),
     ],
 )
 def test_bad_priors_are_explained(table, options, message):

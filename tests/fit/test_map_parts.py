@@ -9,11 +9,11 @@ from scipy.special import logsumexp, softmax
 from small_models import spatial
 
 from mtmlib import SpatialClustering
-from mtmlib.fit.diagnostics import check
-from mtmlib.fit.draws import Draws
+from mtmlib.fit.run.diagnostics import check
+from mtmlib.fit.run.draws import Draws
+from mtmlib.fit.spatial.adaptation import ShiftAdaptation
 from mtmlib.fit.spatial.differences import shifts_between
 from mtmlib.fit.spatial.grid import draw_partitions
-from mtmlib.fit.spatial.learning import ShiftLearner
 from mtmlib.fit.spatial.monitors import map_monitors
 from mtmlib.fit.spatial.pieces import Pieces
 
@@ -54,9 +54,9 @@ def test_a_difference_falls_into_its_separate_shifts():
 def test_a_round_adds_the_shift_between_chains_that_disagree():
     model = line(np.arange(40.0))
     draws = as_draws(np.array([[cut_above([node], 40)] * 10 for node in (15, 25)]))
-    learner = ShiftLearner(model, lambda starts, generators: starts)
-    tuning = learner.update({"shifts": np.zeros((0, 6), np.int32), "seen": np.zeros(0)}, draws)
-    assert np.unique(learner.model(tuning).shifts, axis=0).tolist() == [[25, -15, 0, 0, 0, 0]]
+    adaptation = ShiftAdaptation(model)
+    tuning = adaptation.update({"shifts": np.zeros((0, 6), np.int32), "seen": np.zeros(0)}, draws)
+    assert np.unique(adaptation.model(tuning).shifts, axis=0).tolist() == [[25, -15, 0, 0, 0, 0]]
 
 
 def test_the_grid_draws_from_the_posterior_at_a_fixed_variance_and_odds():

@@ -7,10 +7,10 @@ import pytest
 from exact_partitions import EIGHT, distance, posterior, sampling_error
 
 from mtmlib import BlockModel, InputError, fit_network
-from mtmlib.fit import runner
-from mtmlib.fit.draws import Draws
 from mtmlib.fit.network import problem as network
 from mtmlib.fit.network.alignment import align
+from mtmlib.fit.run import runner
+from mtmlib.fit.run.draws import Draws
 
 SHORT = {"iterations": 400, "chains": 2}
 CLIQUES = [*itertools.combinations("abcde", 2), *itertools.combinations("vwxy", 2), ("e", "v")]

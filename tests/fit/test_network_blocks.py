@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 from mtmlib import InputError, fit_network, load_fit
 from mtmlib.fit.network import learnt
-from mtmlib.fit.runner import Runner
+from mtmlib.fit.run.runner import Runner
 
 SHORT = {"iterations": 4000, "chains": 2, "quiet": True}
 PLANTED = {  # the sizes, the chance of an edge within each block, and that between blocks

@@ -44,8 +44,17 @@ def test_a_pair_of_like_columns_shares_a_strong_signal(table, exact, noise):
     assert error(fit, truth) < 0.02
     first = fit.tables["credible_sets"].query("set == 1")
     assert set(first["variable"]) == {"a", "twin"}
-    assert first["coverage"].min() >= 0.95
     np.testing.assert_allclose(fit.predict(table), truth.fitted, atol=0.05)
+
+
+def test_the_coverage_of_a_set_is_the_probability_that_a_member_is_in(table, exact):
+    table["twin"] = table["a"] + 0.1 * np.random.default_rng(1).normal(size=80)
+    table["y"] -= 0.6 * table["a"]  # This leaves a signal that is credible, but not certain.
+    sets, truth = fit_regression(table, "y").tables["credible_sets"], exact(table, "y")
+    holding_either = sum(chance for model, chance in truth.models.items() if {"a", "twin"} & {*model})
+    assert 0.955 < holding_either < 0.985
+    assert set(sets["variable"]) == {"a", "twin"}
+    np.testing.assert_allclose(sets["coverage"], holding_either, atol=0.005)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +187,7 @@ def test_a_prior_that_admits_nothing_predicts_the_mean(table):
         ({}, {"exclude": "A"}, "no column 'A'. Did you mean 'a'"),
         ({"a": 1j}, {}, "column 'a', data row 1"),
         ({}, {"covariates": np.ones((80, 1))}, "by name"),
-        ({}, {"g": 0}, "g must be a positive"),
+        ({}, {"g": 0}, "g must be a number from"),
         ({}, {"kappa": np.nan}, "kappa must be"),
         ({}, {"max_size": 0}, "max_size must be"),
         ({}, {"phenotypes": "p.csv"}, "goes with genotypes"),

@@ -1,6 +1,7 @@
 """What a fit leaves behind: its stored form, its report, and its draws for ArviZ."""
 
 import base64
+import html
 import json
 import re
 from pathlib import Path
@@ -46,6 +47,14 @@ def test_the_folder_holds_the_result_with_text_as_text(table, tmp_path, model):
     pictures = [base64.b64decode(one) for one in re.findall(r'src="data:image/svg\+xml;base64,(.*?)"', page)]
     assert len(pictures) == page.count("src=") == 2
     assert not any("script" in part.tag for one in pictures for part in ElementTree.fromstring(one).iter())
+
+    shown = loaded._repr_html_()  # A notebook gets the report's own figure, from the stored fit alone.
+    assert re.search(r'src="(.*?)"', shown)[1] in page
+    assert (
+        fit.summary["findings"] in html.unescape(shown)
+        and "NOT CONVERGED" in shown
+        and "<script" not in shown
+    )
 
 
 def test_weighted_draws_reach_arviz_with_equal_weights(table, exact):

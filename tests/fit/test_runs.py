@@ -7,9 +7,11 @@ import pytest
 from filelock import FileLock
 
 from mtmlib import InputError, fit_regression, load_fit
-from mtmlib.fit import report, runner, stopping, threads
-from mtmlib.fit.diagnostics import Check, check
-from mtmlib.fit.draws import Draws
+from mtmlib.fit import threads
+from mtmlib.fit.output import report
+from mtmlib.fit.run import runner, schedule, stopping
+from mtmlib.fit.run.diagnostics import Check, check
+from mtmlib.fit.run.draws import Draws
 
 SHORT = {"iterations": 400, "chains": 2}
 
@@ -117,7 +119,7 @@ def test_stuck_chains_say_so_loudly_even_when_quiet(table, capsys):
 
 @pytest.mark.parametrize("sampler", [None, "mtit", "tempered", "adaptive+swaps"])
 def test_a_resumed_run_equals_an_unbroken_one(table, tmp_path, monkeypatch, sampler):
-    monkeypatch.setattr(runner, "_SEGMENT_WORK", 1e4)
+    monkeypatch.setattr(schedule, "_SEGMENT_WORK", 1e4)
 
     def fit(out="broken", **more):
         return fit_regression(table, "y", sampler=sampler, out=tmp_path / out, **SHORT, **more)
@@ -131,9 +133,9 @@ def test_a_resumed_run_equals_an_unbroken_one(table, tmp_path, monkeypatch, samp
 
 
 def test_a_run_of_no_set_length_doubles_and_resumes(table, tmp_path, monkeypatch):
-    monkeypatch.setattr("mtmlib.fit.regression.selection.affordable_draws", lambda *limits: 100)
+    monkeypatch.setattr("mtmlib.fit.selection.problem.affordable_draws", lambda *limits: 100)
     monkeypatch.setattr(Check, "passes", lambda *limits: False)
-    monkeypatch.setattr(runner, "BUDGET", 5e6)
+    monkeypatch.setattr(schedule, "_FIRST_WARMUP", 5e6 / 32)
     monkeypatch.setattr(stopping, "BUDGET", 5e6)
     whole = fit_regression(table, "y")
     assert whole.summary["run"]["iterations"] >= 1600

@@ -121,7 +121,7 @@ def test_numbers_as_they_are_displayed(table_of, caplog, cells, values):
                 "2020-01-13T10:00:00+01:00[Europe/Paris]",
                 "2020-01-13 10:00:00 +0100 CET",
                 "2020/01/13 10:00:00 AM GMT+1",
-                "2020-01-13 09:00:00 IST",
+                "2020-01-13 18:00:00 Asia/Tokyo",
             ],
             days(*["2020-01-13 09:00"] * 5),
         ),
@@ -140,6 +140,23 @@ def test_dates_and_times(table_of, caplog, cells, values):
     np.testing.assert_allclose(table.numbers("x"), values, rtol=1e-14)
     assert "days since 1970-01-01" in caplog.text or "as hours" in caplog.text
     assert not warnings(caplog)
+
+
+def test_a_zone_is_read_by_its_place_and_season_or_the_log_says_how(table_of, caplog):
+    cells = ["2020-01-13 09:00 JST", "2020-01-13 09:00 Asia/Tokyo", "2020-07-13 09:00 America/New_York"]
+    values = table_of([*cells, "2020-01-13 09:00 America/New_York", "2020-01-13 09:00"]).numbers("x")
+    moved = ["2020-01-13", "2020-01-13", "2020-07-13 13:00", "2020-01-13 14:00", "2020-01-13 09:00"]
+    np.testing.assert_allclose(values, days(*moved), rtol=1e-14)
+    assert "read JST as UTC+9" in caplog.text and "without a zone for UTC" in caplog.text
+
+
+@pytest.mark.parametrize("zone", ["IST", "Mars/Olympus"])
+def test_an_unknown_zone_stays_local_alone_and_is_refused_beside_another(zone, table_of, caplog):
+    cells = [f"2020-01-13 09:00 {zone}", f"2020-01-14 09:00 {zone}"]
+    np.testing.assert_allclose(table_of(cells).numbers("x"), days("2020-01-13 09:00", "2020-01-14 09:00"))
+    assert f"unknown zone {zone.upper()} in local time" in caplog.text
+    with pytest.raises(InputError, match=f"09:00 {zone}' has a time zone whose offset is not known"):
+        table_of(["2020-01-12 09:00Z", *cells]).numbers("x")
 
 
 def test_stored_dates_agree_with_written_ones(tmp_path):

@@ -3,6 +3,7 @@
 import gzip
 import json
 import logging
+from importlib import import_module
 from itertools import chain, combinations
 
 import networkx as nx
@@ -162,8 +163,8 @@ OBJECTS = {
     "columns": lambda graph: nx.to_pandas_edgelist(graph).to_dict("list"),
     "records": lambda graph: nx.to_pandas_edgelist(graph).to_dict("records"),
     "arrow": lambda graph: pa.table(nx.to_pandas_edgelist(graph)[["weight", "target", "source"]]),
-    "polars": lambda graph: pytest.importorskip("polars").from_pandas(nx.to_pandas_edgelist(graph)),
-    "igraph": lambda graph: pytest.importorskip("igraph").Graph.TupleList(WEIGHTED, weights=True),
+    "polars": lambda graph: import_module("polars").from_pandas(nx.to_pandas_edgelist(graph)),
+    "igraph": lambda graph: import_module("igraph").Graph.TupleList(WEIGHTED, weights=True),
 }
 
 
@@ -272,7 +273,7 @@ def test_weights_that_carry_the_structure(saved):
 
 
 def test_rustworkx_numbers_its_nodes():
-    graph = pytest.importorskip("rustworkx").PyGraph()
+    graph = import_module("rustworkx").PyGraph()
     graph.extend_from_weighted_edge_list([(0, 1, 2.0), (1, 2, {"weight": 3}), (2, 3, 0.5)])
     assert edges(graph, threshold=1) == {"01", "12"}
 

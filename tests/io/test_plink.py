@@ -9,12 +9,16 @@ from bed_reader import to_bed
 
 from mtmlib.errors import InputError
 from mtmlib.io.genotypes import dosages
-from mtmlib.io.genotypes.plink import plink_files, read_dosages, read_genotypes
+from mtmlib.io.genotypes.plink import dosage_blocks, plink_files, read_genotypes
 
 NAN = np.nan
 COUNTS = np.array([[0, 1, 2, NAN, 0], [1, 1, NAN, NAN, 0], [2, 1, 1, NAN, 0], [0, 1, 0, NAN, 2]])
 FAM = "f1 007 0 0 1 1.5\nf1 7 0 0 2 2.5\nf2 007 0 0 1 3.5\nf2 NA 0 0 1 -9\n"
 BIM = "1 rs1 0 10 A G\n1 rs2 0 20 0 T\nX . 0 30 T C\nMT rs4 0 40 0 0\nchrUn rs5 0 50 G T\n"
+
+
+def read_dosages(bed, variables, counted_alleles):
+    return pd.concat(dosage_blocks(bed, variables, counted_alleles))
 
 
 @pytest.fixture

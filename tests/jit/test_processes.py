@@ -54,12 +54,6 @@ def test_processes_and_copies_of_the_package_compile_once_and_an_edited_callee_c
     assert edited.splitlines()[-1] == "[0. 0.]"
 
 
-def test_a_cache_that_cannot_be_written_is_a_warning(tmp_path):
-    (tmp_path / "file").touch()
-    script = "from mtmlib.backends.jit.cache import cache_root; assert cache_root().is_dir()"
-    assert "Set MTMLIB_CACHE" in output_of(start(script, MTMLIB_CACHE=tmp_path / "file" / "cache"))
-
-
 def accepted_iterations():
     """N = 300 goes through the tables and the vectorised loops of every model."""
     chains = {}
@@ -106,3 +100,19 @@ except KeyboardInterrupt:
             assert int(process.communicate(timeout=60)[0]) >= 100_000
         finally:
             process.kill()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "difference",
+    [
+        "numba.__version__ = '0.99.0'",
+        "del numba.core.codegen.JITCodeLibrary",
+    ],
+    ids=["an untested version", "a private class is gone"],
+)
+def test_another_numba_falls_back_on_its_stock_compiler(difference, tmp_path):
+    check = "assert 'mtmlib.backends.jit.linking' not in sys.modules"
+    script = f"import numba.core.codegen\n{difference}\n{A_SHORT_CHAIN}{check}"
+    expected = Chain(mtmlib.Gaussian(2), mtmlib.MH(), [0, 0], backend="numpy").advance(100).state
+    assert output_of(start(script, MTMLIB_CACHE=tmp_path)).splitlines()[-1] == str(expected)

@@ -1,11 +1,14 @@
 """What a block of `fits` asks for, and how it is shared among jobs. No fit runs here."""
 
+import gzip
 import inspect
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -13,6 +16,7 @@ from mtmlib import InputError
 from mtmlib.fit.registry import MODELS, function_of
 from mtmlib.many_fits.config import read_fit_sets
 from mtmlib.many_fits.outcomes import write_outcome
+from mtmlib.many_fits.spelling import restore_names
 
 
 @pytest.mark.parametrize(
@@ -75,6 +79,27 @@ def test_values_become_the_arguments_that_were_meant(genome, plan_of):
     }
 
 
+def as_snakemake_reads(*texts):
+    files = [Path(f"{place}.yaml") for place in range(len(texts))]
+    for path, text in zip(files, texts, strict=True):
+        path.write_text(f"fits: {{mine: {{model: regression, data: set.bed, {text}}}}}")
+    return restore_names(yaml.safe_load(files[-1].read_text())["fits"], files)["mine"]
+
+
+def test_names_that_look_like_numbers_keep_their_spelling(genome, plan_of):
+    names = ["250.1", "250.10", "010", "21001_0", "17:25", "0x1F", "1.0e+3", "+1", "8", "2020-01-01T10:00:00"]
+    listed = ", ".join(names)
+    shared = f"covariates: [{listed}], missing: {{age: -9.90}}, kappa: 0.50, g: 1.0e+3, seed: 1_000"
+    requests = plan_of(as_snakemake_reads(f"{shared}, each: [{{response: [{listed}]}}]")).requests
+    assert [one.arguments.pop("response") for one in requests] == names
+    assert requests[0].arguments == {
+        **{"data": "set.bed", "covariates": names, "missing": ["age=-9.90"]},
+        **{"kappa": 0.5, "g": "1000.0", "seed": 1000},
+    }
+    assert as_snakemake_reads("response: 250.10", "response: 250.1")["response"] == 250.1
+    assert as_snakemake_reads("missing: {010: 99}")["missing"] == {"010": 99}
+
+
 def test_each_gives_every_combination_once(genome, plan_of):
     Path("loci.bed").write_text("track name=loci\n1\t99\t200\tfirst\n2\t0\t400\n")
     each = {"response": ["a", "b", "a"], "region": ["loci.bed", "2:1-400", 1]}
@@ -118,7 +143,7 @@ def test_the_digest_follows_contents_and_options_but_not_dates_or_defaults(genom
     assert digest() != first
 
 
-@pytest.mark.parametrize(("batch", "jobs"), [(None, 5), (30, 7), (1, 190)])
+@pytest.mark.parametrize(("batch", "jobs"), [(None, 4), (30, 7), (1, 190)])
 def test_batches_hold_each_due_fit_once(genome, plan_of, batch, jobs):
     plan = plan_of(genome | {"batch": batch, "each": {"seed": list(range(200))}})
     for request in plan.requests[::20]:
@@ -127,6 +152,39 @@ def test_batches_hold_each_due_fit_once(genome, plan_of, batch, jobs):
     assert [one.labels["seed"] for part in batches for one in part] == [n for n in range(200) if n % 20]
     assert len(batches) == jobs
     assert max(map(len, batches)) - min(map(len, batches)) <= 1
+
+
+def test_memory_follows_the_variants_in_the_region_however_narrow_it_is(genome, plan_of):
+    """Such a region peaks at 3,700 MB, in benchmarks/memory.py. Planning reads no genotypes."""
+    Path("set.fam").write_text("f i 0 0 0 1\n" * 100_000)
+    Path("set.bim").write_text("".join(f"{1 + at // 2000} v 0 {1 + at % 2000} A G\n" for at in range(40_000)))
+    asked = [plan_of(genome | {"region": one}).memory_mb("1-0-0") for one in ("chr3:1-2000", "3:1-2", "x:y")]
+    assert 3700 < asked[0] < 3 * 3700 and asked[1] < 1000 < asked[2]
+
+
+def test_memory_follows_a_fit_that_reads_its_genotypes_in_blocks(genome, plan_of):
+    """Such a fit peaks at 2,300 MB, in benchmarks/large_fits.py."""
+    Path("set.fam").write_text("f i 0 0 0 1\n" * 400_000)
+    Path("set.bim").write_text("1 v 0 1 A G\n" * 5000)
+    assert 1.3 * 2300 < plan_of(genome | {"region": "1"}).memory_mb("1-0-0") < 2.5 * 2300
+
+
+def test_memory_follows_a_locus_and_a_table_however_they_are_stored(genome, plan_of):
+    def asked(**block):
+        return plan_of(block).memory_mb("1-0-0")
+
+    Path("stats.tsv").write_text("rs 1\n" * 8000)
+    np.lib.format.open_memmap("ld.npy", "w+", np.float32, (3000, 3000))
+    Path("ld.txt").write_text("1\n" * 3000)
+    Path("damaged.npz").write_bytes(b"PK")
+    npy, text, damaged = (
+        asked(model="locus", stats="stats.tsv", ld=ld) for ld in ("ld.npy", "ld.txt", "damaged.npz")
+    )
+    assert npy == text > damaged
+    table = pd.DataFrame(np.ones((100_000, 50), int)).add_prefix("x")
+    table.to_parquet("table.parquet")
+    Path("table.csv.gz").write_bytes(gzip.compress((b"1," * 49 + b"1\n") * 100_000))
+    assert asked(model="dag", data="table.parquet") == asked(model="dag", data="table.csv.gz") > damaged
 
 
 def test_planning_loads_no_numerical_library(genome):

@@ -17,7 +17,7 @@ def test_a_cluster_gives_the_same_tables(slurm, genome, plan_of, tmp_path):
     cluster = Project(tmp_path / "on the cluster", {"fits": {"mine": block}}, cluster=slurm)
     assert "3 fits: 2 converged, 1 failed." in cluster.run("fits", *QUICKLY, cores=None)
     jobs = slurm.ask("scontrol", "show", "jobs", "--oneliner").splitlines()
-    assert ["rule_fit_batch" in job and "MinMemoryNode=1500M" in job for job in jobs] == [True, True]
+    assert ["rule_fit_batch" in job and "MinMemoryNode=900M" in job for job in jobs] == [True, True]
 
     local = plan_of(block)
     run_batch(local.requests)

@@ -8,8 +8,8 @@ from exactness import assert_follows_kernel, assert_reaches_posterior
 from small_models import spatial
 
 from mtmlib import MH, MTM, Chain, SpatialClustering
-from mtmlib.models.boundaries import BoundaryModel
-from mtmlib.models.boundaries.moves import MOST_EDGES
+from mtmlib.models.scm_shifts import BoundaryModel
+from mtmlib.models.scm_shifts.moves import MOST_EDGES
 from mtmlib.theory import enumerate_space, transition_matrix
 from mtmlib.theory.frequencies import visited_states
 

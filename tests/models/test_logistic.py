@@ -8,16 +8,17 @@ from exactness import assert_reaches_posterior
 from laplace import laplace
 
 from mtmlib import MH, Chain, InputError
-from mtmlib.fit.regression.archive import ModelArchive, indicator_matrix
-from mtmlib.fit.regression.regions import jump_table
+from mtmlib.fit.selection.adaptation.jumps import jump_table
+from mtmlib.fit.selection.archive import ModelArchive, indicator_matrix
 from mtmlib.models.bvs.swaps import proposal_tables
-from mtmlib.models.logistic.model import LogisticSelection
-from mtmlib.models.logistic.modes import CompiledModes
+from mtmlib.models.bvs_logistic.model import LogisticSelection
+from mtmlib.models.bvs_logistic.modes import CompiledModes
 from mtmlib.samplers.approximate import ApproximateMTM
 from mtmlib.theory import enumerate_space
 from mtmlib.theory.frequencies import visited_states
 
 KINDS = ["plain", "separated", "collinear", "rare"]
+BY_SIZE = np.array([0, 0.6, -0.3, 0.1])
 
 
 def data(kind, rows=300, signal=0.4):
@@ -53,7 +54,7 @@ def test_the_formula_and_its_compiled_form_are_laplaces_approximation(kind, g):
 
 @pytest.mark.parametrize("members", [[], [2], [0, 1, 4]])
 def test_conditional_odds_are_ratios_of_the_formula(members):
-    model, state = example("plain", max_size=3), np.isin(range(5), members)
+    model, state = example("plain", max_size=3).with_size_penalties(BY_SIZE), np.isin(range(5), members)
     mode, log_odds = CompiledModes(model).with_flips(members, range(5))
     expected = [model.log_posterior(state | one) - model.log_posterior(state & ~one) for one in np.eye(5) > 0]
     assert log_odds == pytest.approx(expected, abs=1e-5)
@@ -62,7 +63,9 @@ def test_conditional_odds_are_ratios_of_the_formula(members):
 
 def test_cheap_scores_approach_the_exact_ones_when_effects_are_small():
     x, y, fixed = data("plain", rows=20_000, signal=0.05)
-    position = LogisticSelection(x, y, covariates=fixed).at(np.isin(range(5), [0, 2]))
+    position = (
+        LogisticSelection(x, y, covariates=fixed).with_size_penalties(BY_SIZE).at(np.isin(range(5), [0, 2]))
+    )
     moves = position.neighbours()
     exact = position.log_ratios(moves)
     assert np.ptp(exact[np.isfinite(exact)]) > 5
@@ -78,7 +81,7 @@ def with_jumps(model):
 @pytest.mark.parametrize("sampler", [MH(), ApproximateMTM(4)], ids=repr)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_kernel_makes_the_chain_of_the_array_code(kind, sampler):
-    model = with_jumps(example(kind, g=5, kappa=0, max_size=3))
+    model = with_jumps(example(kind, g=5, kappa=0, max_size=3).with_size_penalties(BY_SIZE))
     compiled, interpreted = (
         Chain(model, sampler, np.zeros(5), backend=backend).advance(80) for backend in ("numba", "numpy")
     )

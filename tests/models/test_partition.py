@@ -9,9 +9,9 @@ from exact_partitions import EIGHT, distance, largest_z, posterior, sampling_err
 from small_models import network
 
 from mtmlib import MH, MTM, Chain, InputError
-from mtmlib.models.partition import PartitionModel
-from mtmlib.models.partition import model as source
-from mtmlib.models.partition.moves import LABELS, SHIFTS
+from mtmlib.models.sbm_learnt import PartitionModel
+from mtmlib.models.sbm_learnt import model as source
+from mtmlib.models.sbm_learnt.moves import LABELS, SHIFTS
 
 DRAWS = 5000
 # A typical size below the graph's makes the chance of trying a move depend on its nodes.

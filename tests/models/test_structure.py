@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mtmlib import MH, MTM, Chain
-from mtmlib.models.structure import GraphModel, moves, scores
-from mtmlib.models.structure.posterior import join
+from mtmlib.models.dag_joint import GraphModel, moves, scores
+from mtmlib.models.dag_joint.posterior import join
 from mtmlib.theory import enumerate_space, transition_matrix
 
 

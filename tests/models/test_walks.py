@@ -125,7 +125,9 @@ def test_walks_without_a_gram_matrix(name, seed):
     model, start = (ENUMERABLE | LARGER)[name]()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mtmlib.models.bvs.design.GRAM_BYTES", 0)
-        patch.setattr("mtmlib.models.bvs.residuals._ROW_CACHE_BYTES", 0)  # so that rows are given up, too
+        patch.setattr(
+            "mtmlib.models.bvs.least_squares.residuals._ROW_CACHE_BYTES", 0
+        )  # so that rows are given up, too
         model.prepare()
         assert_walk_agrees(model, start, seed)
     assert model.design.gram is None

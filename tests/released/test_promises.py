@@ -1,6 +1,7 @@
-"""What release 0.1.0 offered still works, and what it stored still opens.
+"""What the releases offered still works, and what they stored still opens.
 
-That release wrote the folders in fits/, whose reports are left out for their size. Never write them again.
+Release 0.1.0 wrote the folders in fits/, and release 0.2.0 those in fits_0.2/. Their reports are left out for
+their size. Never write them again.
 """
 
 import doctest
@@ -21,14 +22,18 @@ FITS = Path(__file__).with_name("fits")
 NAMES = {
     "mtmlib": "BlockModel Chain Gaussian InputError LBMH MH MTM OrderModel SpatialClustering "
     "VariableSelection estimate_trials check_model Model Position SimpleModel fit_dag fit_network "
-    "fit_regression fit_spatial load_fit AdaptiveMTM ImportanceTempering ParallelTempering spanning_tree",
+    "fit_regression fit_spatial load_fit AdaptiveMTM ImportanceTempering ParallelTempering spanning_tree "
+    "fit_locus",
     "mtmlib.cli": "main",
     "mtmlib.fit": "Fit fit_dag fit_network fit_regression fit_spatial load_fit",
+    "mtmlib.models.boundaries": "BoundaryModel",
     "mtmlib.models.bvs": "VariableSelection",
     "mtmlib.models.dag": "OrderModel",
     "mtmlib.models.gaussian": "Gaussian",
+    "mtmlib.models.partition": "PartitionModel",
     "mtmlib.models.sbm": "BlockModel",
     "mtmlib.models.scm": "SpatialClustering",
+    "mtmlib.models.structure": "GraphModel",
     "mtmlib.samplers": "LBMH MH MTM AdaptiveMTM Chain ImportanceTempering ParallelTempering Sampler",
     "mtmlib.studies.base": "Data Problem Run Setting Study",
     "mtmlib.theory": "PathEnsemble check_model enumerate_space mixing_time spectral_gap stationary_law "
@@ -58,7 +63,9 @@ def test_every_flag_is_still_taken(command, capsys):
     assert {f"--{flag}" for flag in FLAGS[command].split()} <= set(capsys.readouterr().out.split())
 
 
-@pytest.mark.parametrize("folder", sorted(FITS.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder", sorted(FITS.parent.glob("fits*/*")), ids=lambda folder: "/".join(folder.parts[-2:])
+)
 def test_a_stored_fit_opens_whole(folder):
     fit = mtmlib.load_fit(folder)
     assert fit.summary == json.loads((folder / "summary.json").read_text())

@@ -15,7 +15,8 @@ from mtmlib import LBMH, MH, MTM, Chain, InputError, SimpleModel
 from mtmlib.backends import choice
 from mtmlib.backends.arrays import Arrays, gpu
 from mtmlib.cli import check_gpu, main
-from mtmlib.samplers import chain, engines
+from mtmlib.samplers import chain
+from mtmlib.samplers.chain import engines
 from mtmlib.samplers.weights import WEIGHTS
 
 DEVICE, CPU = strict.Device("device1"), strict.Device("CPU_DEVICE")

@@ -45,15 +45,21 @@ def test_iterations_are_made_in_full_where_many_moves_are_promising(kappa, least
 @pytest.mark.parametrize("weight", WEIGHTS)
 @pytest.mark.parametrize(("trials", "log_negligible"), [(2, -0.3), (12, -0.3), (12, -2.0)])
 def test_bounds_so_wide_that_they_often_fail(trials, log_negligible, weight, monkeypatch):
-    monkeypatch.setattr("mtmlib.samplers.screening.LOG_NEGLIGIBLE", log_negligible)
+    monkeypatch.setattr("mtmlib.samplers.kernels.screening.LOG_NEGLIGIBLE", log_negligible)
     model, start = regression(40, 60, g=20, kappa=0.5)
     assert_same_chains(model, start, MTM(trials, weight), 500, 20)
+
+
+@pytest.mark.parametrize("sampler", [MH(), MTM(12)], ids=repr)
+def test_bounds_follow_a_prior_that_depends_on_the_size(sampler, monkeypatch):
+    monkeypatch.setattr("mtmlib.samplers.kernels.screening.LOG_NEGLIGIBLE", -2.0)
+    assert_same_chains(*example("bvs_by_size"), sampler, 500, 20)
 
 
 @pytest.mark.parametrize("weight", ["ord", "sqrt", "min", "max"])
 @pytest.mark.parametrize("name", ["bvs", "bvs_at_s_max"])
 def test_wide_bounds_keep_the_exact_kernel(name, weight, monkeypatch):
-    monkeypatch.setattr("mtmlib.samplers.screening.LOG_NEGLIGIBLE", -0.1)
+    monkeypatch.setattr("mtmlib.samplers.kernels.screening.LOG_NEGLIGIBLE", -0.1)
     assert_exact(name, MTM(2, weight))
 
 
@@ -68,7 +74,7 @@ def mark(kernel, cutoff, out):
         out[move] = may_exceed(kernel, move, cutoff)
 
 
-@pytest.mark.parametrize("name", ["bvs_wide", "bvs_strong", "bvs_borderline", "bvs_spectra"])
+@pytest.mark.parametrize("name", ["bvs_wide", "bvs_by_size", "bvs_strong", "bvs_borderline", "bvs_spectra"])
 def test_a_move_is_ruled_out_only_below_the_cutoff(name):
     model, ruled_out = example(name)[0], 0
     for size in range(3):

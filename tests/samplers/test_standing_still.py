@@ -6,7 +6,7 @@ from scipy import stats
 from small_models import example, network, regression
 
 from mtmlib import LBMH, MTM, Chain, ImportanceTempering
-from mtmlib.samplers.tables import most_total
+from mtmlib.samplers.kernels.tables import most_total
 
 
 def at_a_mode():

@@ -13,7 +13,7 @@ def finished(tmp_path_factory):
     table = pd.DataFrame(np.random.default_rng(0).standard_normal((50, 4)), columns=list("abcd"))
     table.to_csv(project / "own.csv", index=False)
     project.reconfigure(studies={"dag": {"settings": {"own": {"table": "own.csv"}}}})
-    project.run()
+    project.run("all", "paper")
     return project
 
 

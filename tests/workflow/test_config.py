@@ -4,21 +4,25 @@ import numpy as np
 import pytest
 import yaml
 from bed_reader import to_bed
-from projects import Project, only
+from projects import TINY, Project, only
 
 from mtmlib.errors import InputError
 from mtmlib.project import ROOT
-from mtmlib.study.stages.config import load
+from mtmlib.study.stages.config import alone, load
 
 
 def bvs(**block):
     return {"studies": {"bvs": block}}
 
 
+def mine(**block):
+    return {"studies": {"mine": {"experiment": "bvs"} | block}}
+
+
 @pytest.mark.parametrize(
     ("config", "words"),
     [
-        ({"sed": 1}, ["sed", "Did you mean 'seed'", "backend, replicates, studies"]),
+        ({"sed": 1}, ["sed", "Did you mean 'seed'", "backend, replicates, style, studies"]),
         ({"backend": "gpu"}, ["backend", "'numba'", "not 'gpu'"]),
         ({"replicates": 0}, ["replicates", "greater than 0"]),
         ({"studies": {"bsv": {}}}, ["studies.bsv", "Did you mean 'bvs'"]),
@@ -43,6 +47,22 @@ def bvs(**block):
         ),
         ({"studies": {"gwas": {"settings": {"own": {"response": "cd8"}}}}}, ["bed, phenotypes and response"]),
         ({"studies": {"custom": {"settings": {"own": {"problem": "absent:f"}}}}}, ["no module 'absent'"]),
+        (mine(experiment="bsv"), ["studies.mine.experiment", "Did you mean 'bvs'"]),
+        ({"studies": {"mine": {"trials": [5]}}}, ["studies.mine", "needs the key `experiment`"]),
+        (bvs(experiment="sbm"), ["belongs to the experiment bvs"]),
+        ({"studies": {"Report": {"experiment": "bvs"}}}, ["studies.Report", "a rule or a folder"]),
+        ({"studies": {"a/b": {"experiment": "bvs"}}}, ["studies.a/b", "letters"]),
+        (mine(each={"P": [100]}), ["`each` names 'P'", "Did you mean 'p'"]),
+        (mine(each={"p": 100}), ["studies.mine.each.p", "list"]),
+        (mine(each={"p": []}), ["studies.mine.each.p", "at least 1"]),
+        (mine(each={"p": [100, 100]}), ["listed twice"]),
+        (mine(each={"p": [100, 5]}), ["at p = 5", "greater than or equal to 20"]),
+        (mine(each={"psi": [0.5, 2]}), ["For psi", "less than 1"]),
+        (mine(each={"trials": [5, 10]}), ["cannot vary 'trials'"]),
+        (mine(experiment="theory", each={"psi": [0.5]}), ["no settings to vary"]),
+        (mine(samplers=["absent:Mine"]), ["studies.mine.samplers.0", "no module 'absent'"]),
+        (mine(samplers=["json:JSONDecoder"]), ["is not a sampler"]),
+        (mine(samplers=[{"name": "mh", "options": {"rate": 1}}]), ["mh has no option 'rate'"]),
         (only(), ["leaves out every study"]),
     ],
 )
@@ -50,6 +70,37 @@ def test_mistakes_are_named(config, words):
     with pytest.raises(InputError) as caught:
         load(config)
     assert all(word in str(caught.value) for word in words), caught.value
+
+
+def test_a_named_study_has_its_experiments_grid_but_not_its_settings():
+    studies = load(mine(trials=[7], each={"p": [50, 60], "snr": [1, 2.5]})).studies
+    own, papers = studies["mine"], studies["bvs"]
+    assert (own.trials, own.iterations, own.samplers) == ([7], papers.iterations, papers.samplers)
+    values = [(one.base, one.setting.p, one.setting.snr) for one in own.variants.values()]
+    assert values == [("default", 50, 1), ("default", 50, 2.5), ("default", 60, 1), ("default", 60, 2.5)]
+
+
+def read(tmp_path, block):
+    (tmp_path / "own.yaml").write_text(f"studies:\n  1_0: {{{block}}}")
+    return load(yaml.safe_load((tmp_path / "own.yaml").read_text()), [tmp_path / "own.yaml"]).studies["1_0"]
+
+
+@pytest.mark.parametrize("name", ["010", "250.10", "21001_0", "500", "NO", "null", "1e3", "2020-01-01"])
+def test_a_name_stays_as_it_was_written(tmp_path, name):
+    settings = f"settings: {{{name}: {{exclude: [010, 17:25, NO], label: 0.10}}}}"
+    study = read(tmp_path, f"experiment: dag, iterations: {{1: 1e3, 1_000: 10}}, {settings}")
+    assert (study.settings[name].exclude, study.settings[name].label) == (["010", "17:25", "NO"], "0.10")
+    assert study.iterations == {1: 1000, 1000: 10}
+
+
+def test_an_option_is_text_only_in_quotes(tmp_path):
+    options = "options: {a: 1e-3, b: '1e-3', c: '010', label: 0.50}"
+    study = read(tmp_path, f"experiment: custom, settings: {{own: {{problem: 'json:dumps', {options}}}}}")
+    assert study.settings["own"].options == {"a": 0.001, "b": "1e-3", "c": "010", "label": 0.5}
+    with pytest.raises(InputError, match=r"each\.p: YAML reads 0100 as 64"):
+        read(tmp_path, "experiment: bvs, each: {p: [0100]}")
+    with pytest.raises(InputError, match=r"takes 1\.1 and 1\.10 for the same key"):
+        read(tmp_path, "experiment: bvs, settings: {1.1: {}, 1.10: {}}")
 
 
 def test_null_leaves_out_and_replicates_override():
@@ -67,6 +118,14 @@ def test_shipped_configs_keep_the_papers_settings(name):
         assert study.settings == study.published
         assert all(study.is_as_published(setting, run) for setting in study.settings for run in study.runs())
     assert not studies["scm"].is_as_published("snr10", studies["scm"].runs()[0])  # not the authors' layout
+
+
+def test_a_studys_own_config_gives_that_study_alone():
+    config = load(TINY)
+    for name, study in config.studies.items():
+        again = load(yaml.safe_load(alone(config, name)))
+        assert again.seed == config.seed and list(again.studies) == [name]
+        assert again.studies[name].model_dump() == study.model_dump()
 
 
 def test_snakemake_shows_a_config_error_without_a_traceback(tmp_path):

@@ -4,10 +4,15 @@ import os
 import resource
 import signal
 import time
+from contextlib import chdir
 
 import pandas as pd
 import pytest
+import yaml
 from projects import Project, only, untimed
+from stages import run
+
+from mtmlib.study.stages.plan import JobPlan
 
 pytestmark = pytest.mark.slow
 
@@ -35,17 +40,18 @@ def set_up(folder):
         "batch": 1,
         "samplers": ["mtm"],
         "iterations": 500,
-        "settings": {"own": {"problem": "own:problem"}},
+        "settings": {"own": {"problem": "failing:problem"}},
     }
     project = Project(folder, only(studies={"custom": study}))
-    (project / "own.py").write_text(PROBLEM)
+    (project / "failing.py").write_text(PROBLEM)
     return project
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     project = set_up(tmp_path_factory.mktemp("unbroken"))
-    project.run(TARGET, cores=1)
+    with chdir(project.folder):
+        run(JobPlan(yaml.safe_load((project / "test.yaml").read_text())))
     return untimed(project / TARGET)
 
 

@@ -87,4 +87,4 @@ def test_only_the_workflow_needs_unix():
         re.MULTILINE,
     )
     files = (path for path in PACKAGE.rglob("*.py") if unix.search(path.read_text(encoding="utf-8")))
-    assert {path.relative_to(PACKAGE).parts[0] for path in files} == {"study", "many_fits"}
+    assert {path.relative_to(PACKAGE).parts[0] for path in files} == {"jobs.py", "many_fits"}

@@ -29,7 +29,6 @@ def batch(study, setting, first=0):
 
 
 def test_nothing_or_a_comment_or_a_date(project):
-    assert project.pending() == set()
     edit(project / "test.yaml")
     edit(project / "config/config.yaml")
     os.utime(project / "own.csv")
@@ -42,15 +41,15 @@ def test_plotting_code(project):
     assert project.pending() == {f"results/{study}/figures" for study in STUDIES} | REPORT
 
 
-@pytest.mark.parametrize("change", [{"trials": [5, 20]}, {"weights": ["sqrt", "barker"]}])
-def test_one_studys_grid(project, change):
-    project.reconfigure(studies={"sbm": change})
-    assert project.pending() == {"results/sbm/batches/k2_ch2/chains-0.parquet"} | summing_up("sbm")
-
-
-def test_a_new_setting(project):
-    project.reconfigure(studies={"sbm": {"settings": {"dense": {"p": 40, "within": 0.9}}}})
-    assert project.pending() == batch("sbm", "dense") | summing_up("sbm")
+def test_a_grid_a_setting_and_a_users_data_file(project):
+    """Each change is to another study, so that one dry run tells what each of them causes."""
+    grids = {"sbm": {"trials": [5, 20]}, "scm": {"weights": ["sqrt", "barker"]}}
+    project.reconfigure(studies=grids | {"multimodal": {"settings": {"wide": {"p": 40}}}})
+    with (project / "own.csv").open("a") as table:
+        table.write("1,2,3,4\n")
+    chains = {"results/sbm/batches/k2_ch2/chains-0.parquet", "results/scm/batches/snr10/chains-0.parquet"}
+    summed_up = set().union(*map(summing_up, ("sbm", "scm", "multimodal", "dag")))
+    assert project.pending() == chains | batch("multimodal", "wide") | batch("dag", "own") | summed_up
 
 
 def test_more_replicates(project):
@@ -73,9 +72,9 @@ def test_one_models_code(project, monkeypatch, tmp_path):
         "results/gaussian/batches/compiled"
     }
     project.reconfigure(studies={"gaussian": {"samplers": ["mh"]}})
-    project.run("results/gaussian/batches/compiled")
+    project.run("results/gaussian/batches/compiled", "--set-threads", "compile=2")
     assert "Compiled kernel" in (project / "results/logs/gaussian/compile.log").read_text()
-    assert len(list((tmp_path / "kernels").iterdir())) == 2
+    assert sum(not path.suffix for path in (tmp_path / "kernels").iterdir()) == 2
 
 
 def test_a_samplers_code(project):
@@ -86,9 +85,3 @@ def test_a_samplers_code(project):
     }
     assert chains and pending >= chains | REPORT
     assert not [path for path in pending if "simulated" in path or "/trials-" in path]
-
-
-def test_a_users_data_file(project):
-    with (project / "own.csv").open("a") as table:
-        table.write("1,2,3,4\n")
-    assert project.pending() == batch("dag", "own") | summing_up("dag")

@@ -1,17 +1,16 @@
 """Jobs ask for memory, time and a GPU to suit their setting, and a local run stays within the machine."""
 
 import re
-from types import SimpleNamespace
 
 import pytest
 from projects import Project, only
 
 from mtmlib.study.stages import resources
-from mtmlib.study.stages.plan import JobPlan
+from mtmlib.study.stages.plan import Job, JobPlan
 
 
 def job(study, setting):
-    return SimpleNamespace(study=study, setting=setting, first="0")
+    return Job(study, setting, "0")
 
 
 def test_memory_grows_with_the_setting():

@@ -1,12 +1,17 @@
 """The slurm profile, on a real Slurm of two nodes."""
 
+import json
 import os
 import re
+from contextlib import chdir
 
 import pandas as pd
 import pytest
 from clusters import QUICKLY
 from projects import Project, only, untimed
+from stages import run
+
+from mtmlib.study.stages.plan import JobPlan
 
 pytestmark = pytest.mark.slurm
 GROUPS = "--groups simulate=prepare trials=prepare"
@@ -15,12 +20,15 @@ GROUPS = "--groups simulate=prepare trials=prepare"
 def test_two_nodes_give_the_same_chains_and_get_each_rules_resources(slurm, tmp_path):
     """Each partition has one node, so the data is made on the first node and the chains run on the second."""
     config, target = only("sbm", studies={"sbm": {"both_backends": []}}), "results/sbm/chains.parquet"
-    local, cluster = Project(tmp_path / "here", config), Project(tmp_path / "on slurm", config, cluster=slurm)
-    local.run(target)
+    cluster = Project(tmp_path / "on slurm", config, cluster=slurm)
+    with chdir(tmp_path):
+        run(JobPlan(config))
     threads = min(os.cpu_count() + 1, 256)
     options = ["--set-threads", f"chains={threads}", "--set-resources", "chains:slurm_partition=long"]
     cluster.run(target, *QUICKLY, *options, *GROUPS.split(), "--retries", "0", cores=None)
-    pd.testing.assert_frame_equal(untimed(cluster / target), untimed(local / target))
+    pd.testing.assert_frame_equal(untimed(cluster / target), untimed(tmp_path / target))
+    (made,) = json.loads((cluster / "results/sbm/provenance.json").read_text())["runs"]
+    assert "--profile slurm" in made["command"] and made["machines"][0]["host"] == "localhost"
 
     listed = slurm.ask("scontrol", "show", "jobs", "--oneliner").splitlines()
     jobs = {re.search(r"rule_([a-z]+)", line)[1]: dict(re.findall(r"(\w+)=(\S+)", line)) for line in listed}

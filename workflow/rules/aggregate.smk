@@ -8,9 +8,12 @@ rule aggregate:
         "results/{study}/summary.parquet",
         report("results/{study}/comparison.csv", category="{study}"),
         report(directory("results/{study}/tables"), patterns=["{name}.csv"], category="{study}"),
+        provenance="results/{study}/provenance.json",
+        config="results/{study}/config.yaml",
     log:
         "results/logs/{study}/aggregate.log",
     priority: 2  # The short jobs that draw figures are then left to fill the end of a run.
+    localrule: True
     conda:
         environment
     resources:
@@ -18,6 +21,7 @@ rule aggregate:
     params:
         task=study_task,
         digest=study_digest("aggregate"),
+        config=plan.study_config,
     script:
         "../scripts/aggregate.py"
 
@@ -29,6 +33,7 @@ rule export:
         "results/{study}/{name,(?!comparison)[a-z_]+}.csv",
     log:
         "results/logs/{study}/{name}.log",
+    localrule: True
     conda:
         environment
     resources:

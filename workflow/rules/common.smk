@@ -1,5 +1,6 @@
 # The checked config, and the functions that the rules share.
 
+import os
 import sys
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -8,10 +9,11 @@ from snakemake.jobs import GroupJob
 from snakemake.settings.types import DeploymentMethod
 
 from mtmlib.errors import InputError
-from mtmlib.study import experiments
+from mtmlib.study import experiments, provenance
 from mtmlib.study.stages import workspace
+from mtmlib.study.stages.config import DEFAULTS
 from mtmlib.study.stages.dependencies import code_digest
-from mtmlib.study.stages.plan import CHAINS, DATA, TRIALS, JobPlan
+from mtmlib.study.stages.plan import CHAINS, COMPILED, DATA, PILOT, TRIALS, JobPlan
 from mtmlib.study.stages.resources import BASE_MB, BASE_MINUTES, local_memory_mb
 
 
@@ -24,14 +26,17 @@ def plain_errors():
 
 
 # config/config.yaml is read here, and `config` holds only what the user lays over it.
+config_files = [DEFAULTS, *workflow.configfiles, *workflow.overwrite_configfiles]
 with plain_errors():
-    plan = JobPlan(config)
+    plan = JobPlan(config, config_files)
+if workflow.is_main_process:
+    provenance.announce_run(sys.argv[1:])
 
 
 wildcard_constraints:
     study="|".join(plan.studies),
     setting=r"[^/]+",
-    first=r"\d+",
+    batch=r"\d+(\+[^/]+)?",
 
 
 def environment(wildcards):
@@ -60,7 +65,7 @@ def study_task(wildcards):
 
 
 def study_digest(stage):
-    return lambda wildcards: code_digest(stage, wildcards.study)
+    return lambda wildcards: code_digest(stage, plan.studies[wildcards.study].experiment)
 
 
 def batches(wildcards):
@@ -68,26 +73,60 @@ def batches(wildcards):
     return {stage: plan.batches(pattern, wildcards.study) for stage, pattern in stages.items()}
 
 
+papers_studies = [
+    name for name in experiments.NAMES if name in plan.studies and name not in ("extensions", "custom")
+]
+
+
+def paper_inputs(wildcards):
+    if not papers_studies:
+        sys.exit("Error: The config leaves out all of the paper's studies, so `paper` has nothing to show.")
+    files = {
+        "summaries": expand(
+            "results/{study}/{name}", study=papers_studies, name=["summary.parquet", "tables"]
+        )
+    }
+    for study in papers_studies:
+        files |= {f"{study}_{stage}": paths for stage, paths in batches(SimpleNamespace(study=study)).items()}
+    return files
+
+
 def user_files(wildcards):
-    """List the user's data files. The job's digest covers their contents, so their dates are ignored."""
-    return [ancient(path) for path in plan.user_files(wildcards)]
+    """List the user's data files. The job's digest covers their contents, so their dates are ignored.
+
+    `local` keeps a module's prefix off their paths.
+    """
+    return [ancient(local(path)) for path in plan.user_files(wildcards)]
 
 
 def gpus(wildcards):
     return 1 if plan.backend(wildcards) == "cupy" else None
 
 
+def spare_cores():
+    """Compiling side by side costs more in all, which pays only where cores would stand idle."""
+    return max(1, min(workflow.resource_settings.cores or 1, os.cpu_count()) // 8)
+
+
+def compilers(wildcards):
+    return min(spare_cores(), len(plan.studies[wildcards.study].samplers))
+
+
 def compiles_regression(wildcards):
     """These studies share kernels, so a second job would hold a core while it waits for the first."""
-    return int(wildcards.study in ("bvs", "multimodal", "gwas", "extensions"))
+    return int(plan.studies[wildcards.study].experiment in ("bvs", "multimodal", "gwas", "extensions"))
 
 
 def batch_memory(stage):
     return lambda wildcards, attempt: plan.memory_mb(stage, wildcards) * attempt
 
 
-def chain_minutes(wildcards, attempt):
-    return plan.chain_minutes(wildcards) * attempt
+def pilot_memory(wildcards, attempt):
+    return (plan.memory_mb("chains", wildcards) + BASE_MB) * attempt  # The compiler needs the extra.
+
+
+def chain_minutes(wildcards, input, attempt):
+    return plan.chain_minutes(wildcards, input[0]) * attempt
 
 
 def growing(amount):
@@ -115,6 +154,12 @@ def required_fit_outputs(wildcards):
     if not fit_plans:
         sys.exit("Error: The config has no `fits`. Write them as in config/fits.yaml, and add --configfile.")
     return fit_outputs(wildcards)
+
+
+def retry_fits():
+    """Give a fit that lacks memory further attempts. What --retries asks for is known only in `onstart`."""
+    batches = workflow.get_rule("fit_batch")
+    batches.restart_times = max(batches.restart_times, ATTEMPTS - 1)
 
 
 def report_refused_groups():

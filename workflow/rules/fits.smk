@@ -1,15 +1,45 @@
 # Many fits to a user's data. See docs/many-fits.md, and src/mtmlib/many_fits/plan.py for the batches.
 
+from mtmlib.jobs import tie_jobs_to_this_process
 from mtmlib.many_fits.config import NAME, read_fit_sets
-from mtmlib.many_fits.plan import BATCH, FitPlan
+from mtmlib.many_fits.plan import ATTEMPTS, BATCH, LISTING, FitPlan
+from mtmlib.many_fits.spelling import restore_names
 
+tie_jobs_to_this_process()
 with plain_errors():
-    fit_plans = {name: FitPlan(fit_set) for name, fit_set in read_fit_sets(plan.config.fits).items()}
+    config["fits"] = restore_names(plan.config.fits, config_files)
+    fit_plans = {name: FitPlan(fit_set) for name, fit_set in read_fit_sets(config["fits"]).items()}
 
 
 rule fits:
     input:
         required_fit_outputs,
+
+
+# The same as `fits`, but the run ends with an error if any fit failed.
+rule check_fits:
+    input:
+        required_fit_outputs,
+    log:
+        "results/logs/fits/check.log",
+    retries: 0
+    localrule: True
+    conda:
+        environment
+    params:
+        listings=[str(one.fit_set.folder / LISTING) for one in fit_plans.values()],
+    script:
+        "../scripts/fit_check.py"
+
+
+# This stands in for the batches when only an index is out of date.
+rule renew_index:
+    output:
+        touch("results/fits/{name}/.batches/{round}"),
+    wildcard_constraints:
+        name=NAME,
+        round=r"\d+",
+    localrule: True
 
 
 rule fit_batch:
@@ -23,9 +53,10 @@ rule fit_batch:
     conda:
         environment
     resources:
-        mem_mb=lambda wildcards, attempt: fit_plans[wildcards.name].memory_mb(wildcards.batch) * attempt,
+        mem_mb=lambda wildcards, attempt: fit_plans[wildcards.name].memory_mb(wildcards.batch, attempt),
         runtime=lambda wildcards, attempt: fit_plans[wildcards.name].minutes(wildcards.batch) * attempt,
         gpu=lambda wildcards: fit_plans[wildcards.name].gpus(wildcards.batch),
+        attempt=lambda wildcards, attempt: attempt,
     script:
         "../scripts/fit_batch.py"
 
@@ -49,6 +80,5 @@ for fit_name, fit_plan in fit_plans.items():
             mem_mb=growing(2 * BASE_MB),
         params:
             name=fit_name,
-            digest=planned(fit_name, "digest"),
         script:
             "../scripts/fit_index.py"

@@ -4,7 +4,7 @@ rule simulate:
     output:
         DATA,
     log:
-        "results/logs/{study}/{setting}/simulate-{first}.log",
+        "results/logs/{study}/{setting}/simulate-{batch}.log",
     priority: 2
     conda:
         environment

@@ -4,7 +4,7 @@ rule trials:
     output:
         TRIALS,
     log:
-        "results/logs/{study}/{setting}/trials-{first}.log",
+        "results/logs/{study}/{setting}/trials-{batch}.log",
     priority: 2
     conda:
         environment

@@ -1,4 +1,4 @@
-from mtmlib.study.stages.job import logged
+from mtmlib.jobs import logged
 
 with logged(snakemake.log[0]):
     from mtmlib.study.stages.aggregate import export

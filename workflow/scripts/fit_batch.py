@@ -1,9 +1,11 @@
+from mtmlib.jobs import logged
 from mtmlib.many_fits.config import read_fit_sets
-from mtmlib.many_fits.plan import FitPlan
-from mtmlib.many_fits.running import run_batch
-from mtmlib.study.stages.config import load
-from mtmlib.study.stages.job import logged
+from mtmlib.many_fits.plan import ATTEMPTS, FitPlan
+from mtmlib.many_fits.running import require_memory, run_batch
 
 with logged(snakemake.log[0]):
-    plan = FitPlan(read_fit_sets(load(snakemake.config).fits)[snakemake.wildcards.name])
-    run_batch(plan.due_in(snakemake.wildcards.batch), snakemake.threads)
+    plan = FitPlan(read_fit_sets(snakemake.config["fits"])[snakemake.wildcards.name])
+    due = plan.due_in(snakemake.wildcards.batch)
+    run_batch(due, snakemake.threads, snakemake.resources.mem_mb)
+    if snakemake.resources.attempt < ATTEMPTS:  # After the last, the index lists the fit as failed.
+        require_memory(due)

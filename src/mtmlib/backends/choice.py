@@ -28,10 +28,10 @@ def resolve(backend: str, has_kernel: bool) -> str:
             f"Choose from: {', '.join(BACKENDS)}."
         )
     if backend == "auto" and not has_kernel:
-        _log_once("Backend auto uses numpy: this model or weight has no compiled kernel.")
+        _log_once("Backend auto uses numpy: this model, sampler or weight has no compiled kernel.")
         return "numpy"
     if backend == "numba" and not has_kernel:
-        raise InputError("This model or weight has no compiled kernel. Use backend auto or numpy.")
+        raise InputError("This model, sampler or weight has no compiled kernel. Use backend auto or numpy.")
     return "numba" if backend == "auto" else backend
 
 

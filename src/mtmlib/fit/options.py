@@ -7,7 +7,7 @@ entry in the docstring. The command line takes its flags, defaults and help from
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -16,9 +16,11 @@ from mtmlib.samplers import registry
 
 log = logging.getLogger(__name__)
 
-MOST_CHAINS = 64
+MOST_CHAINS = 64  # R-hat gains little from more, and each keeps its own draws.
 FEWEST_ITERATIONS = 16  # Half are kept, and R-hat needs four draws in each half of those.
-MOST_ITERATIONS = 10**12
+MOST_ITERATIONS = 10**12  # A longer run would take days, and is more likely a slip of the finger.
+DEFAULT_WEIGHT = "sqrt"
+"""The default weight, which the paper recommends."""
 OUTPUT_ONLY = ("out", "resume", "overwrite", "quiet")
 
 
@@ -33,6 +35,7 @@ File = Annotated[Any, Flag(Path, "FILE")]
 Column = Annotated[Any, Flag(str, "COLUMN")]
 Locus = Annotated[Any, Flag(str, "CHR:FROM-TO")]
 Scale = Annotated[float | str | None, Flag(str, "NUMBER|auto")]
+Transform = Annotated[str | None, Flag(str, "rank|log")]
 Names = Annotated[str | Sequence[str], Flag(list[str], "A,B")]
 Codes = Annotated[Any, Flag(list[str], "A,B")]
 
@@ -97,7 +100,7 @@ class Options:
         if options.trials is not None:
             whole_number("trials", options.trials, 1, MOST_TRIALS)
         if options.sampler is not None:
-            registry.check(options.sampler, (registry.SWAPS, registry.JUMPS))
+            registry.parse(options.sampler)
         if options.weight is not None:
             find_weight(options.weight)
         one_of("backend", options.backend, BACKENDS)
@@ -105,13 +108,13 @@ class Options:
             raise InputError("resume needs out, the folder of the interrupted run.")
         return options
 
-    def sampler_or(self, default: str) -> str:
+    def sampler_or(self, default: str) -> registry.SamplerName:
         """Name the sampler that runs. Asking for trials or a weight that the default lacks means MTM."""
-        name = self.sampler or default
-        taken = {"trials": registry.takes_trials(name), "weight": registry.takes_weight(name)}
+        name = registry.parse(self.sampler or default)
+        taken = {"trials": name.takes_trials, "weight": name.takes_weight}
         if unused := [option for option in taken if getattr(self, option) is not None and not taken[option]]:
             if self.sampler is None:
-                return name.replace(registry.without_ending(name), "mtm")
+                return name._replace(algorithm="mtm")
             log.warning(f"Ignored --{' and --'.join(unused)}, which the sampler {name} does not take.")
         return name
 
@@ -124,6 +127,12 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
     return int(value)
+
+
+def number_within(name: str, value: Any, least: float, most: float, other: str = "") -> float:
+    if not (isinstance(value, Real) and least <= value <= most):  # type: ignore[operator]
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}{other}, not {value!r}.")
+    return float(value)
 
 
 def one_of(name: str, value: str, choices: tuple[str, ...]) -> None:

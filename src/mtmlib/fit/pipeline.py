@@ -1,5 +1,6 @@
 """A fit from end to end: read, sample, check, estimate and write."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
@@ -7,18 +8,21 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from mtmlib.fit.archives import FORMAT_VERSION
-from mtmlib.fit.diagnostics import not_converged_warning
-from mtmlib.fit.folder import Folder
+from mtmlib.errors import InputError
 from mtmlib.fit.messages import Messages
 from mtmlib.fit.options import Options
-from mtmlib.fit.problem import Estimates, FitProblem
-from mtmlib.fit.result import Fit
-from mtmlib.fit.runner import Runner
+from mtmlib.fit.output.archives import FORMAT_VERSION
+from mtmlib.fit.output.folder import Folder
+from mtmlib.fit.output.result import Fit
+from mtmlib.fit.run.diagnostics import not_converged_warning
+from mtmlib.fit.run.problem import Estimates, FitProblem
+from mtmlib.fit.run.runner import Runner
+from mtmlib.fit.threads import one_blas_thread
+from mtmlib.samplers.registry import SamplerName
 
-_CHECKPOINT_SECONDS = 5
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_SECONDS = 5  # A killed run loses this much. Saving more often would slow a large fit.
 
 
 def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], given: dict[str, Any]) -> Fit:
@@ -26,10 +30,10 @@ def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], g
     options = Options.checked(given)
     folder = None if options.out is None else Folder(Path(options.out), model, options)
     with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
         messages = stack.enter_context(Messages(options.quiet).listening())
         if folder:
             stack.enter_context(folder.claimed(inputs))
-        stack.enter_context(threadpool_limits(1))  # the order of a threaded sum depends on the cores
         show = stack.enter_context(messages.progress())
         show("Reading")
         problem = pose()
@@ -38,7 +42,7 @@ def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], g
         fit = folder.earlier(request) if folder else None
         if not isinstance(fit, Fit):
             show("Finding starts")
-            runner = Runner(problem, options, fit)
+            runner = Runner(problem, _sampler(problem, options), options, fit)
             with _checkpoints(runner, request, folder, messages) as save:
                 show("Sampling (a first run compiles)")
                 for now in runner.segments():
@@ -46,16 +50,30 @@ def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], g
                     save(_CHECKPOINT_SECONDS)
                 save(0)
                 show("Summarising")
-                found = problem.estimates(runner.checkpoint.draws)
+                found = problem.with_other_priors(problem.estimates(runner.checkpoint.draws), runner.side_run)
+                checked = problem.check_model(found)
+                verdicts = checked.verdicts if checked else []
+                for failure in (one for one in verdicts if one.passed is False):
+                    log.warning(f"{failure.seen} {failure.advice}")
                 summary = _summary(runner, found, request, inputs, messages)
-                fit = Fit(found.tables, summary, found.draws, found.labels, dict(found.arrays))
+                summary["model_checks"] = [verdict._asdict() for verdict in verdicts]
+                draws = runner.adaptation.stored(found.draws)
+                arrays = {**found.arrays, **problem.figure_arrays(found)}
+                fit = Fit(found.tables, summary, draws, found.labels, arrays)
                 if folder:
-                    from mtmlib.fit.report import render  # Matplotlib is slow to import.
+                    from mtmlib.fit.output.report import render  # Matplotlib is slow to import.
 
-                    folder.write_result(fit, render(fit.summary, problem, found, runner.traces))
+                    folder.write_result(fit, render(fit, runner.traces, checked))
     if not fit.converged:
         messages.alarm(fit.summary["warnings"][0])
     return fit
+
+
+def _sampler(problem: FitProblem, options: Options) -> SamplerName:
+    sampler = options.sampler_or(problem.default_sampler)
+    if sampler.proposal == "jumps" and not problem.has_jumps:
+        raise InputError("Only a regression has jumps. Leave +jumps out of the sampler's name.")
+    return sampler
 
 
 @contextmanager
@@ -89,7 +107,7 @@ def _summary(
 ) -> dict[str, Any]:
     problem, run, checks = runner.problem, runner.description(), runner.checks
     converged = all(check.passes() for check in checks)
-    advice = problem.advice_for(run["sampler"])
+    advice = problem.advice_for(runner.sampler_name)
     warnings = [] if converged else [not_converged_warning(checks, run["iterations"], advice)]
     return {
         "format_version": FORMAT_VERSION,

@@ -23,6 +23,8 @@ class Outputs(NamedTuple):
     """Every table that the fit may write, with a heading and an explanation if the report shows it."""
     variable: tuple[str, str]
     """What ArviZ calls a state, and its axis."""
+    figure: str
+    """The import path of a function of the tables and the stored arrays, for the figure and its caption."""
     values: Callable[[Any], Any] = lambda states: states
     """Turns the stored states into the values of that variable."""
     predict: str | None = None

@@ -19,6 +19,10 @@ def atomic(path: str | Path) -> Iterator[Path]:
         with scratch.open("r+b") as written:  # Windows can only sync a file that is open for writing.
             os.fsync(written.fileno())  # A full disk may show only now.
         scratch.replace(path)
+    except OSError as error:
+        if error.errno and str(error.filename or scratch) == str(scratch):  # A failed write names no file.
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Literal, TextIO
 
 from mtmlib.errors import InputError, did_you_mean
+from mtmlib.io.inputs import has_file
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ def file_kind(path: Path) -> Kind:
 
 
 def require_file(path: Path) -> None:
-    if path.is_file():
+    if has_file(path):
         return
     if path.exists():
         raise InputError(f"{path} is a folder or a pipe. Give the path of a file.")

@@ -17,6 +17,8 @@ class FitOption(NamedTuple):
     kind: Any
     """The type that the command line takes, which is therefore one that a config can hold."""
     default: Any
+    is_name: bool
+    """Whether a value is text, even if it looks like a number."""
 
     @property
     def is_required(self) -> bool:
@@ -50,7 +52,10 @@ def options_of(model: str) -> dict[str, FitOption]:
         for name, parameter in inspect.signature(source).parameters.items():
             if parameter.kind != parameter.VAR_KEYWORD and name not in OUTPUT_ONLY:
                 flag, *_ = getattr(hints[name], "__metadata__", [Flag(hints[name], "")])
-                options[name] = FitOption(flag.kind, parameter.default)
+                is_text = flag.kind in (str, str | None, list[str], Path)
+                options[name] = FitOption(
+                    flag.kind, parameter.default, is_text and "NUMBER" not in flag.metavar
+                )
     return options
 
 

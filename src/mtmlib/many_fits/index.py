@@ -1,9 +1,11 @@
 """Gather a block's fits: a table that lists them, their merged tables, and a page that links to each."""
 
+import json
 import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,15 +13,16 @@ import pyarrow as pa
 
 from mtmlib.errors import InputError
 from mtmlib.fit.messages import counted, printable
+from mtmlib.fit.output.result import Fit, load_fit
 from mtmlib.fit.registry import outputs_of
-from mtmlib.fit.result import Fit, load_fit
 from mtmlib.io.atomic import write_text
+from mtmlib.io.parquet import read_frame, write_frame
+from mtmlib.many_fits.contents import checksums
 from mtmlib.many_fits.merging import MergedTable, column_of, labelled
-from mtmlib.many_fits.outcomes import read_outcome
-from mtmlib.many_fits.plan import INDEX, LISTING, FitPlan
+from mtmlib.many_fits.outcomes import FitOutcome
+from mtmlib.many_fits.plan import INDEX, INDEX_RECORD, LISTING, FitPlan
 from mtmlib.many_fits.requests import FitRequest
 from mtmlib.report.page import render_page
-from mtmlib.study.parquet import write_frame
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +41,8 @@ class IndexEntry(NamedTuple):
     max_rhat: float = float("nan")
     min_ess: float = float("nan")
     seconds: float = float("nan")
+    failed_checks: str = ""
+    """The names of the checks of the model that failed, with commas between."""
 
 
 def write_index(plan: FitPlan) -> None:
@@ -53,7 +58,7 @@ def write_index(plan: FitPlan) -> None:
     # A Parquet file's columns are fixed before its first row, so the fits are read twice.
     entries = []
     for place, request in enumerate(requests):
-        entry, fit = _read(request)
+        entry, fit = _read(request, plan.outcomes[place])
         entries.append(entry)
         for table, part in parts(place, fit) if fit else ():
             table.add_columns(part)
@@ -68,13 +73,25 @@ def write_index(plan: FitPlan) -> None:
     listing = pd.DataFrame({key: column.to_pandas() for key, column in labels.items()}, range(len(entries)))
     write_frame(listing.join(pd.DataFrame(entries)), fit_set.folder / LISTING)
     write_text(fit_set.folder / INDEX, _page(plan, entries))
+    record = {"digest": plan.digest, "results": checksums(map(Path, plan.outputs))}
+    write_text(fit_set.folder / INDEX_RECORD, json.dumps(record))
     _announce(plan, entries)
 
 
-def _read(request: FitRequest) -> tuple[IndexEntry, Fit | None]:
-    folder, outcome = request.folder.name, read_outcome(request)
-    if not outcome or outcome.phenotypes_digest != request.phenotypes_digest:
-        message = "Its data or options changed during the run. Run the same command again."
+def require_no_failure(listings: list[str]) -> None:
+    failures = [
+        f"{counted(count, 'fit')} failed. See {Path(path).with_name(INDEX)}."
+        for path in listings
+        if (count := sum(read_frame(path)["status"] == FAILED))
+    ]
+    if failures:
+        raise InputError("\n".join(failures))
+
+
+def _read(request: FitRequest, outcome: FitOutcome | None) -> tuple[IndexEntry, Fit | None]:
+    folder = request.folder.name
+    if not outcome:
+        message = "Its files or options changed during the run. Run the same command again."
         return IndexEntry(FAILED, folder, message), None
     if outcome.state != "finished":
         again = " The next run tries it again." * (outcome.state == "stopped")
@@ -84,7 +101,7 @@ def _read(request: FitRequest) -> tuple[IndexEntry, Fit | None]:
     except InputError as error:
         return IndexEntry(FAILED, folder, f"{error} To do so, delete its folder."), None
     summary, status = fit.summary, CONVERGED if fit.converged else NOT_CONVERGED
-    figures = summary["max_rhat"], summary["min_ess"], outcome.seconds
+    figures = summary["max_rhat"], summary["min_ess"], outcome.seconds, ", ".join(fit.failed_checks)
     return IndexEntry(status, folder, summary["findings"], "\n".join(summary["warnings"]), *figures), fit
 
 
@@ -105,6 +122,7 @@ def _page(plan: FitPlan, entries: list[IndexEntry]) -> str:
         failed=rows[FAILED],
         not_converged=rows[NOT_CONVERGED],
         converged=rows[CONVERGED],
+        unsuited=sum(bool(entry.failed_checks) for entry in entries),
         common_warnings=sorted(common),
         tables=list(outputs.tables),
     )

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mtmlib.io.atomic import atomic
-from mtmlib.study.parquet import versioned
+from mtmlib.io.parquet import versioned
 
 _GROUP_ROWS = 200_000
 """Rows are written in groups of about this many. Larger groups compress better, and take more memory."""

@@ -1,7 +1,5 @@
 """List the single fits that a block of the config asks for, each with its folder and its digest."""
 
-import hashlib
-import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mtmlib import plugins
+from mtmlib.digests import json_digest
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import require_file
 from mtmlib.io.genotypes.plink import is_plink, plink_files
@@ -29,7 +28,8 @@ class FitRequest:
     labels: dict[str, Any]
     """The fit's value for every key of its grid."""
     arguments: dict[str, Any]
-    files: list[Path]
+    files: dict[Path, str]
+    """The files that the arguments name, each with the digest of its contents."""
     folder: Path
     digest: str
     """This covers the model, the options, and the contents of the files, apart from the phenotypes."""
@@ -83,7 +83,7 @@ def _request(
         model,
         labels={key: choice.label for key, choice in chosen.items()},
         arguments=arguments,
-        files=[path for paths in files.values() for path in paths],
+        files={path: digest_of(path) for paths in files.values() for path in paths},
         folder=fit_set.folder / _folder_name(own),
         digest=json_digest([model, described]),
         phenotypes_digest=json_digest(phenotypes),
@@ -113,7 +113,3 @@ def _folder_name(values: dict[str, Any]) -> str:
         return "fit"
     parts = ("-".join([name, *_WORD.findall(str(values[name])[-40:])]) for name in sorted(values))
     return f"{'_'.join(parts)[:100]}_{json_digest(values)[:10]}"
-
-
-def json_digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

@@ -4,16 +4,20 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import HOST, Array, Arrays
+from mtmlib.backends.streams import hash_keys
 from mtmlib.errors import InputError
+from mtmlib.plugins import CodeError, is_written_for, locate, owner_of
 
 State = NDArray[Any]
 """A state is a NumPy vector. Each model says what it holds."""
+_hash_keys = lru_cache(64)(hash_keys)
 
 
 class Target(NamedTuple):
@@ -136,6 +140,8 @@ class Model(ABC):
     """Whether the kernel can tell a hopeless move much more quickly than it can score it."""
     is_costly = False
     """Whether the sampler named mtm should weigh its trials by `Position.approximate_log_ratios`."""
+    uses_pool = False
+    """Whether other threads or processes score the trials, so that only the wall clock sees their time."""
 
     @abstractmethod
     def log_posterior(self, state: State) -> float:
@@ -152,8 +158,11 @@ class Model(ABC):
     def fingerprint(self, state: State) -> int:
         """Return a 64-bit hash that tells states apart. A kernel keeps the same number up to date."""
         # Equal numbers must hash alike, be they True, 1 or 1.0, or 0.0 or -0.0.
-        numbers = state + 0.0 if state.dtype.kind == "f" and (state % 1).any() else state.astype(np.int64)
-        return int.from_bytes(hashlib.blake2b(numbers.tobytes(), digest_size=8).digest(), "little")
+        if state.dtype.kind == "f" and (state % 1).any():
+            return int.from_bytes(hashlib.blake2b((state + 0.0).tobytes(), digest_size=8).digest(), "little")
+        # The hash of integers is linear in them, so that a kernel can update it for one entry.
+        total = _hash_keys(state.size) @ state.astype(np.int64).ravel().view(np.uint64)
+        return (int(total) + state.size) % 2**64
 
     def hit_test(self, target: Target) -> Callable[[State, int], bool]:
         """Return a test of whether a state, given with its fingerprint, has reached the target."""
@@ -189,9 +198,30 @@ class Model(ABC):
     def compiled(self, state: State, target: Target | None) -> Any:
         """Return a state in the support as the model's kernel holds it, or None if there is no kernel.
 
-        That is a named tuple with the operations of `mtmlib.models.kernel` and a method `state()`.
+        That is a named tuple with the operations of `mtmlib.kernels`, and a method `state()`.
         """
         return None
+
+    @property
+    def has_kernel(self) -> bool:
+        """Whether `compiled` was written for this class. A subclass that changes a method has none."""
+        return type(self).compiled is not Model.compiled and is_written_for(self, "compiled")
+
+    def raise_fault(self, kernel: Any) -> None:  # noqa: B027
+        """Raise InputError if the kernel has met a fault in a user's function, since a kernel cannot."""
+
+    @property
+    def repeats_posterior(self) -> bool:
+        """Whether a user wrote the log posterior apart from the log ratios, so that a chain compares them."""
+        return not issubclass(owner_of(self, "at"), owner_of(self, "log_posterior"))
+
+    def locate_code(self) -> str:
+        """Name the code that scores this model's moves, for a message."""
+        return locate(self)
+
+    def is_binary(self, state: State) -> bool:
+        """Whether states like this one are vectors of indicators."""
+        return state.dtype == bool
 
     @property
     def most_moves(self) -> int:
@@ -205,6 +235,21 @@ class Model(ABC):
         if not math.isfinite(log_posterior):
             raise InputError("The start has posterior probability zero. Start inside the model's support.")
         return state, log_posterior
+
+
+def is_log_probability(given: Any) -> bool:
+    """Whether what a user's function gave is one number that is finite or -inf."""
+    return not np.ndim(given) and np.asarray(given).dtype.kind in "iuf" and given < math.inf
+
+
+def require_ratios(position: Position, *numbers: float) -> None:
+    """Raise InputError if these numbers, which come from a position's log ratios, hold NaN or +inf."""
+    for number in numbers:
+        if not number < math.inf:
+            raise CodeError(
+                f"{position.model.locate_code()} gives a log ratio of NaN or +inf at {position.state}. "
+                "Each must be a finite number, or -inf outside the support."
+            )
 
 
 def vector(values: Any, length: int, dtype: type, meaning: str) -> State:

@@ -10,11 +10,38 @@ from typing import Any
 
 import numpy as np
 
-from mtmlib.backends.jit import Operation
-from mtmlib.backends.jit.random import Stream, indices_below
+from mtmlib.backends.jit import Operation, inline, record
+from mtmlib.backends.jit.random import Stream, indices_below, mix, skip
+from mtmlib.models.base import Model, State, Target
 
 UNKNOWN = np.uint64(0)
 """The key of a state that the kernel cannot tell from others."""
+
+
+def common_fields(
+    model: Model, state: State, target: Target | None, **numbers: Any
+) -> tuple[int, State, Any, Any]:
+    """Return the fields `moves`, `values`, `goal` and `now` of a kernel whose states are integer vectors.
+
+    `values` is a copy of the state. The record `now` also gets these named numbers, which may change.
+    """
+    goal = np.uint64(model.fingerprint(target.state) if target else 0)
+    now = record(fingerprint=np.uint64(model.fingerprint(state)), **numbers)
+    return int(model.moves), state.copy(), goal, now
+
+
+@inline
+def fingerprint_with(model: Any, index: int, value: int) -> np.uint64:
+    """What `Model.fingerprint` gives once an entry of `values` has this value."""
+    change = np.int64(value) - np.int64(model.values[index])
+    return model.now.fingerprint + mix(skip(np.uint64(0), index + 1)) * np.uint64(change)
+
+
+@inline
+def set_entry(model: Any, index: int, value: int) -> None:
+    """Change an entry of a kernel's `values`, and keep its fingerprint up to date."""
+    model.now.fingerprint = fingerprint_with(model, index, value)
+    model.values[index] = value
 
 
 @Operation
@@ -57,7 +84,7 @@ def initialise(model: Any) -> None:
 
 @Operation
 def draw(model: Any, stream: Stream, moves: Any) -> None:
-    """Fill `moves` with draws from K(x, ·)."""
+    """Fill `moves` with draws from K(x, ·). Each reads `Model.uniforms_per_move` numbers of the stream."""
     indices_below(model.moves, stream, moves)
 
 
@@ -99,7 +126,7 @@ def list_neighbours(model: Any, moves: Any) -> int:
 
 @Operation
 def log_proposals(model: Any, move: int) -> tuple[float, float]:
-    """log K(x,y) and log K(y,x), less those of a plain state."""
+    """log K(x,y) and log K(y,x), less one constant, which makes them zero if all moves are equally likely."""
     return 0.0, 0.0
 
 

@@ -2,18 +2,47 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from mtmlib.backends.arrays import HOST, Array, Arrays
 from mtmlib.errors import InputError
-from mtmlib.models.base import Model, Position, State
+from mtmlib.models.base import Model, Position, State, is_log_probability
+from mtmlib.models.pools import check_pool, map_in
+from mtmlib.plugins import CodeError, locate
 
 Values = tuple[Any, ...]
 """A state as the user's functions see it."""
-_REMEMBERED = 2**16
+_REMEMBERED = 2**22  # entries of states; about 32 MB
+
+
+class _Remembered(dict[Values, Any]):
+    """A function's results. They are all dropped once their states take too much memory."""
+
+    def __init__(self, function: Callable[[Values], Any]) -> None:
+        self.function, self._entries = function, 0
+
+    def __missing__(self, values: Values) -> Any:
+        return self.keep(values, self.function(values))
+
+    def keep(self, values: Values, result: Any) -> Any:
+        if self._entries > _REMEMBERED:
+            self.clear()
+            self._entries = 0
+        self._entries += 16 + len(values)  # A tuple and its place here take as much as 16 entries.
+        self[values] = result
+        return result
+
+
+def _call_log_posterior(function: Callable[[Values], Any], values: Values) -> float:
+    given = function(values)
+    if not is_log_probability(given):
+        raise CodeError(
+            f"{locate(function)} must give a finite number or -inf, but at {values} gives {given}."
+        )
+    return float(given)
 
 
 class SimpleModel(Model):
@@ -29,6 +58,9 @@ class SimpleModel(Model):
     neighbours : callable
         Gives any iterable of states. Their number may vary, and a repeat counts once. If y is a neighbour
         of x, then x must be a neighbour of y.
+    pool : optional
+        Anything with a `map`, such as an executor of `concurrent.futures`. The distinct trials of a batch are
+        then scored in it side by side, and the chain is the same as without it.
 
     Examples
     --------
@@ -41,25 +73,28 @@ class SimpleModel(Model):
     """The size of the latest start's neighbourhood, which stands for all in a count of evaluations."""
 
     def __init__(
-        self, log_posterior: Callable[[Values], float], neighbours: Callable[[Values], Iterable[Any]]
+        self,
+        log_posterior: Callable[[Values], float],
+        neighbours: Callable[[Values], Iterable[Any]],
+        pool: Any = None,
     ) -> None:
         if not (callable(log_posterior) and callable(neighbours)):
             raise InputError("SimpleModel takes two functions of a state: log_posterior and neighbours.")
-        self._functions = log_posterior, neighbours
-        self._score = lru_cache(_REMEMBERED)(self._call_log_posterior)
-        self._neighbours = lru_cache(64)(self._call_neighbours)
-        self._count = lru_cache(_REMEMBERED)(lambda values: len(self._neighbours(values)))
+        check_pool(pool)
+        self._functions, self._pool, self.uses_pool = (log_posterior, neighbours), pool, pool is not None
+        self._scores = _Remembered(partial(_call_log_posterior, log_posterior))
+        self._neighbours = lru_cache(16)(self._call_neighbours)
+        self._counts = _Remembered(lambda values: len(self._neighbours(values)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._functions  # the caches cannot be pickled
+        return type(self), self._functions  # Neither the caches nor a pool can be pickled.
 
-    def _call_log_posterior(self, values: Values) -> float:
-        given = self._functions[0](values)
-        if np.ndim(given) or np.asarray(given).dtype.kind not in "iuf" or not given < math.inf:
-            raise InputError(
-                f"log_posterior must give a finite number or -inf, but at {values} gives {given}."
-            )
-        return float(given)
+    def _score(self, states: list[Values]) -> list[float]:
+        if self.uses_pool:
+            new = [values for values in dict.fromkeys(states) if values not in self._scores]
+            for values, score in zip(new, map_in(self._pool, self._scores.function, new), strict=True):
+                self._scores.keep(values, score)
+        return [self._scores[values] for values in states]
 
     def _call_neighbours(self, values: Values) -> list[Values]:
         given = self._functions[1](values)
@@ -67,15 +102,21 @@ class SimpleModel(Model):
         try:
             states = dict.fromkeys(tuple(y.tolist() if isinstance(y, np.ndarray) else y) for y in listed)
         except TypeError as error:
-            raise InputError(
-                f"neighbours must give states, each a tuple of numbers, but at {values} it does not: {error}."
+            raise CodeError(
+                f"{locate(self._functions[1])} must give states, each a tuple of numbers, but at {values} "
+                f"it does not: {error}."
             ) from error
         if not states:
-            raise InputError(f"neighbours gives nothing at {values}. Every state needs a neighbour.")
+            raise CodeError(
+                f"{locate(self._functions[1])} gives nothing at {values}. Every state needs a neighbour."
+            )
         return list(states)
 
     def log_posterior(self, state: State) -> float:
-        return self._score(tuple(state.tolist()))
+        return self._scores[tuple(state.tolist())]
+
+    def locate_code(self) -> str:
+        return locate(self._functions[0])
 
     def as_state(self, values: Any) -> State:
         try:
@@ -88,7 +129,7 @@ class SimpleModel(Model):
 
     def starting_at(self, values: Any) -> tuple[State, float]:
         state, log_posterior = super().starting_at(values)
-        self.moves = self._count(tuple(state.tolist()))
+        self.moves = self._counts[tuple(state.tolist())]
         return state, log_posterior
 
     def at(self, state: State, arrays: Arrays = HOST) -> "Listing":
@@ -115,13 +156,13 @@ class Listing(Position):
         return [self._listed[move] for move in moves.tolist()]
 
     def log_ratios(self, moves: Array) -> Array:
-        score = self.model._score
-        return np.array([*map(score, self._destinations(moves))]) - score(self._values)
+        return np.array(self.model._score(self._destinations(moves))) - self.model._scores[self._values]
 
     def log_proposals(self, moves: Array) -> tuple[Array, Array]:
         """K(x,y) = 1/|N(x)|. The neighbours of a state outside the support are never asked for."""
-        score, count = self.model._score, self.model._count
-        counts = [count(y) if score(y) > -math.inf else 1 for y in self._destinations(moves)]
+        states = self._destinations(moves)
+        scored = zip(states, self.model._score(states), strict=True)
+        counts = [self.model._counts[y] if score > -math.inf else 1 for y, score in scored]
         return np.full(len(counts), -math.log(len(self._listed))), -np.log(counts)
 
     def apply(self, move: Any) -> "Listing":
@@ -129,7 +170,8 @@ class Listing(Position):
         if self._values not in there._listed:
             raise InputError(
                 f"The neighbourhoods are not reversible: {there._values} is a neighbour of {self._values}, "
-                "but not the other way round. Give each move a reverse."
+                "but not the other way round. Give each move a reverse in "
+                f"{locate(self.model._functions[1])}."
             )
         return there
 

@@ -7,7 +7,7 @@ import jinja2
 
 
 def render_page(template: str, filters: dict[str, Callable[..., str]], **values: Any) -> str:
-    """Render the template at a path within the package, such as "fit/report.html.j2"."""
+    """Render the template at a path within the package, such as "fit/output/report.html.j2"."""
     loader = jinja2.PackageLoader("mtmlib", ".")
     pages = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True

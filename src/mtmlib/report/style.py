@@ -1,5 +1,6 @@
 """The colours, labels and Matplotlib settings of every figure."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,12 +22,13 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "figure.constrained_layout.use": True,
 }
+_drawing = threading.RLock()  # Matplotlib has one set of settings and fonts for all threads.
 
 
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Apply the style to the figures that are drawn and saved inside this block."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    with _drawing, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

@@ -7,14 +7,15 @@ N = √(c · overhead/2). With no overhead one trial would always be best.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mtmlib.backends import streams
+from mtmlib.errors import check_count
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.base import Engine, Engines, Memory, Progress, Sampler
 from mtmlib.samplers.mtm import MOST_TRIALS, MTM
-from mtmlib.samplers.settings import check_count
 from mtmlib.samplers.weights import find_balanced_weight
 
 _STAGES = 8
@@ -50,6 +51,7 @@ class AdaptiveMTM(Sampler):
     weight: str = "sqrt"
     warmup: int = 0
     overhead: int = 32
+    has_memory = True
 
     def __post_init__(self) -> None:
         MTM(self.trials, self.weight)
@@ -63,6 +65,10 @@ class AdaptiveMTM(Sampler):
 
     def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
         return _Stages(self, engines, start, stream, first, memory)
+
+    def describe(self, memories: list[Memory]) -> dict[str, Any]:
+        adapted = [int(memory["trials"]) for memory in memories if memory]
+        return super().describe(memories) | {"adapted_trials": adapted or None}
 
     def next_trials(self, trials: int, accepted: int, iterations: int) -> int:
         c = trials * (iterations - accepted + 0.5) / (accepted + 0.5)

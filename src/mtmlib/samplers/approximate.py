@@ -22,10 +22,10 @@ from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, approximate_log_ratio, draw, log_proposals, log_ratio, reverse, undo
 from mtmlib.samplers.base import STAY, Step, step
-from mtmlib.samplers.choice import Batch
+from mtmlib.samplers.batch import Batch
+from mtmlib.samplers.kernels.batch import log_add, log_argument, log_h
 from mtmlib.samplers.mtm import MTM
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, SELECT, Numbers
-from mtmlib.samplers.weighing import log_add, log_argument, log_h
 from mtmlib.samplers.weights import find_weight
 
 _NOTHING = -1e300  # stands in for the log of an empty sum

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from mtmlib.backends.jit import Operation
 from mtmlib.backends.jit.random import Stream
 from mtmlib.models.base import Model, Position, State, Target
+from mtmlib.plugins import is_written_for
 from mtmlib.samplers.numbers import Numbers
 from mtmlib.samplers.weights import CUSTOM, find_weight
 
 STAY = -1
 """The move that a compiled step returns when the chain stays where it is."""
 JUMP = -2
-"""The move on record when parallel tempering hands the chain another replica's state."""
+"""The move on record for an exchange of replicas, or for several moves made as one."""
 REWEIGH = -3
 """What a step returns when the state stays but its importance weight changes."""
 
@@ -60,16 +61,40 @@ class Engines(Protocol):
     model: Model
     target: Target | None
 
-    def __call__(self, sampler: "StepSampler", start: State, stream: int, first: int) -> StepEngine: ...
+    def __call__(self, sampler: Any, start: State, stream: int, first: int) -> Any:
+        """Return the engine of a `StepSampler`, which is a `StepEngine`, or that of a `SimpleSampler`."""
 
 
 class Sampler(ABC):
     """An algorithm and its settings. A `Chain` runs it on a model."""
 
+    replicas: int = 1
+    """How many chains an iteration advances."""
+    has_memory = False
+    """Whether the next state depends on more than the present one."""
+
     @property
     def has_kernel(self) -> bool:
         """A user's own balancing function is array code only."""
         return find_weight(getattr(self, "weight", "ord")).code != CUSTOM
+
+    @property
+    def is_replayable(self) -> bool:
+        """Whether each change of state is one move of the model's, so that the moves tell the states."""
+        return True
+
+    def first_memory(self) -> Memory:
+        """Return what the sampler remembers before its first step."""
+        return {}
+
+    def memory_for_new_proposal(self, memory: Memory) -> Memory:
+        """Return the part of a chain's memory that still holds once the model's proposal has changed."""
+        return memory
+
+    def describe(self, memories: list[Memory]) -> dict[str, Any]:
+        """Return the settings that a fit reports, given its chains' memories."""
+        given = {setting: getattr(self, setting, None) for setting in ("weight", "trials")}
+        return given | {"adapted_trials": None}
 
     @abstractmethod
     def evaluations(self, model: Model) -> int:
@@ -93,12 +118,12 @@ class Step(NamedTuple):
 class StepSampler(Sampler):
     """A sampler whose definition is `steps`, as array code, and whose kernel makes the same chain faster."""
 
+    @property
+    def has_kernel(self) -> bool:
+        return is_written_for(self, "compiled") and super().has_kernel
+
     def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
         return engines(self, start, stream, first)
-
-    def first_memory(self) -> Memory:
-        """Return what the sampler remembers before its first step."""
-        return {}
 
     @abstractmethod
     def draws(self, model: Model) -> int:
@@ -115,7 +140,10 @@ class StepSampler(Sampler):
 
 @Operation
 def step(sampler: Any, model: Any, stream: Stream) -> tuple[int, float]:
-    """Make one iteration. Return the move that was applied and its log ratio, or STAY."""
+    """Make one iteration from the stream's numbers. Return the move that was applied and its log ratio.
+
+    To stay, undo any move that was applied, and return STAY and 0.0.
+    """
     raise NotImplementedError
 
 

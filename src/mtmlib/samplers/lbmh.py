@@ -14,9 +14,9 @@ from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, is_plain, list_neighbours, log_proposals, log_ratio, sweep, undo
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
-from mtmlib.samplers.choice import Batch
+from mtmlib.samplers.batch import Batch
+from mtmlib.samplers.kernels.batch import log_argument, log_arguments, log_h, pick, to_weights
 from mtmlib.samplers.numbers import ACCEPT, SELECT, Numbers
-from mtmlib.samplers.weighing import log_argument, log_arguments, log_h, pick, to_weights
 from mtmlib.samplers.weights import ORD, find_balanced_weight
 
 _SUMS = np.dtype([("count", "i8"), ("total", "f8"), ("log_total", "f8")], align=True)

@@ -10,10 +10,10 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary
 from mtmlib.backends.jit.random import Stream, index_below, skip, uniform
-from mtmlib.models.base import Model, Position
+from mtmlib.models.base import Model, Position, require_ratios
 from mtmlib.models.kernel import apply, draw, is_plain, log_proposals, log_ratio, may_exceed
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
-from mtmlib.samplers.choice import read_move
+from mtmlib.samplers.batch import read_move
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, Numbers
 
 _LOG_NEGLIGIBLE = -7.0  # A move below this need not be scored, unless the acceptance uniform is too.
@@ -47,9 +47,11 @@ class MH(StepSampler):
             moves = position.draw(numbers.for_moves(iteration, 0, 1))
             log_ratios, proposals = position.log_ratios(moves), position.log_proposals(moves)
             log_odds = log_ratios if proposals is None else log_ratios + proposals[1] - proposals[0]
+            if not (log_odds := arrays.download(log_odds)[0]) < math.inf:
+                require_ratios(position, arrays.download(log_ratios)[0])
 
             # Accept y with probability α, the smaller of that ratio and 1.
-            if numbers.log_accept(iteration) < arrays.download(log_odds)[0]:
+            if numbers.log_accept(iteration) < log_odds:
                 move = read_move(position, moves)
                 position = position.apply(move)
                 yield Step(position, move, arrays.download(log_ratios)[0])

@@ -17,16 +17,25 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.backends.jit.random import Stream, skip, uniform
-from mtmlib.errors import InputError
+from mtmlib.errors import InputError, check_count
 from mtmlib.models.base import Model, Position, State
 from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, reverse
-from mtmlib.samplers import tables
-from mtmlib.samplers.base import REWEIGH, STAY, Engine, Engines, Memory, Step, StepSampler, log_weight, step
-from mtmlib.samplers.choice import Batch, Choice
+from mtmlib.samplers.base import (
+    REWEIGH,
+    STAY,
+    Engine,
+    Engines,
+    Memory,
+    Step,
+    StepSampler,
+    log_weight,
+    step,
+)
+from mtmlib.samplers.batch import Batch, Choice
+from mtmlib.samplers.kernels import tables
+from mtmlib.samplers.kernels.batch import log_add, log_argument, log_h, pick, total_of
 from mtmlib.samplers.mtm import MOST_TRIALS
 from mtmlib.samplers.numbers import DRAWS, SELECT, Numbers, stride
-from mtmlib.samplers.settings import check_count
-from mtmlib.samplers.weighing import log_add, log_argument, log_h, pick, total_of
 from mtmlib.samplers.weights import find_balanced_weight
 
 _NAME = "Importance tempering"
@@ -58,6 +67,7 @@ class ImportanceTempering(StepSampler):
     weight: str = "sqrt"
     _last: tuple[int, float] = field(default=(STAY, -math.inf), repr=False, kw_only=True)
     """In a resumed chain, the way back and the state's log weight."""
+    has_memory = True
 
     def __post_init__(self) -> None:
         find_balanced_weight(self.weight, _NAME)
@@ -74,6 +84,10 @@ class ImportanceTempering(StepSampler):
     def engine(self, engines: Engines, start: State, stream: int, first: int, memory: Memory) -> Engine:
         resumed = replace(self, _last=(int(memory["back"]), float(memory["log_weight"]))) if memory else self
         return engines(resumed, start, stream, first)
+
+    def memory_for_new_proposal(self, memory: Memory) -> Memory:
+        """The move back is remembered by its number, which means another move under another proposal."""
+        return {}
 
     def first_memory(self) -> Memory:
         return _memory(*self._last)

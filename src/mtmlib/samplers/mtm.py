@@ -16,14 +16,14 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline
 from mtmlib.backends.jit.random import Stream, skip, uniform
+from mtmlib.errors import check_count
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, undo
-from mtmlib.samplers import screening, tables
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
-from mtmlib.samplers.choice import Batch
+from mtmlib.samplers.batch import Batch
+from mtmlib.samplers.kernels import screening, tables
+from mtmlib.samplers.kernels.batch import log_argument, log_h
 from mtmlib.samplers.numbers import ACCEPT, DRAWS, SELECT, Numbers
-from mtmlib.samplers.settings import check_count
-from mtmlib.samplers.weighing import log_argument, log_h
 from mtmlib.samplers.weights import BARKER, MIN, ORD, find_weight
 
 MOST_TRIALS = 10**7

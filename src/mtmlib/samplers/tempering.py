@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends import streams
+from mtmlib.errors import check_count
 from mtmlib.models.base import Model, State
-from mtmlib.samplers.base import ACCEPTED, JUMP, Engine, Engines, Memory, Progress, Sampler
+from mtmlib.samplers.base import ACCEPTED, JUMP, Engine, Engines, Memory, Progress, Sampler, StepEngine
 from mtmlib.samplers.mtm import MTM
-from mtmlib.samplers.settings import check_count
 
 _EXCHANGE_RATE = 0.3
 _FIRST_GAP, _LEAST_GAP, _MOST_GAP = 0.1, 1e-4, 1.5  # between the logs of neighbouring powers
@@ -52,6 +52,7 @@ class ParallelTempering(Sampler):
     warmup: int = 0
     replicas: int = 4
     interval: int | None = None
+    has_memory = True
 
     def __post_init__(self) -> None:
         MTM(self.trials, self.weight)
@@ -59,6 +60,10 @@ class ParallelTempering(Sampler):
         check_count("The number of replicas", self.replicas, 2, 100)
         if self.interval is not None:
             check_count("The interval", self.interval, 1)
+
+    @property
+    def is_replayable(self) -> bool:
+        return False
 
     def evaluations(self, model: Model) -> int:
         return self.replicas * (2 * self.trials - 1)
@@ -71,7 +76,7 @@ class _Replica:
     """An engine, with the log posterior and the fingerprint of its state."""
 
     def __init__(self, engines: Engines, sampler: MTM, start: State, stream: int, first: int) -> None:
-        self.engine = engines(sampler, start, stream, first)
+        self.engine: StepEngine = engines(sampler, start, stream, first)
         self.log_posterior = engines.model.log_posterior(start)
         self.fingerprint = engines.model.fingerprint(start)
 
@@ -97,7 +102,7 @@ class _Ladder:
         self._interval = sampler.interval or max(1, _ROUND_TRIALS // sampler.trials)
         self._stream, self._evaluations = stream, sampler.evaluations(engines.model)
         self._is_hit = engines.model.hit_test(engines.target) if engines.target else None
-        self._is_boolean = start.dtype == bool
+        self._is_boolean = engines.model.is_binary(start)
         self._gaps = memory["gaps"].tolist() if memory else [_FIRST_GAP] * (count - 1)
         self._numbers = memory["numbers"].tolist() if memory else list(range(count))
         """Which replica is on each rung, from the coldest. A replica's number fixes its stream."""

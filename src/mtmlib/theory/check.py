@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,19 @@ import scipy
 
 from mtmlib.backends.streams import generator
 from mtmlib.errors import InputError
-from mtmlib.models.base import Model, Position
+from mtmlib.models.base import Model, Position, State
+from mtmlib.models.vector import VectorModel
+from mtmlib.plugins import CodeError, is_built_in, locate
 from mtmlib.samplers.base import Sampler
 from mtmlib.samplers.chain import Chain
+from mtmlib.samplers.lbmh import LBMH
+from mtmlib.samplers.mh import MH
 from mtmlib.samplers.mtm import MTM
 from mtmlib.theory.frequencies import largest_surprise, visited_states
+from mtmlib.theory.invariance import require_invariance
 from mtmlib.theory.kernels import require_reversible, transition_matrix
+from mtmlib.theory.model_kernel import KernelPosition
+from mtmlib.theory.sampler_check import backends_to_check
 from mtmlib.theory.space import OUTSIDE, Space, enumerate_space
 
 _TOLERANCE = 1e-6
@@ -40,10 +49,11 @@ def check_model(
         A discrete model with up to 2,048 states.
     start : array_like
         A state in the support.
-    sampler : MH, MTM or LBMH, optional
-        The sampler whose steps are compared with its exact kernel. The default is MTM with two trials.
+    sampler : Sampler, optional
+        The sampler to run on the model. The default is MTM with two trials. The steps of MH, MTM and LBMH
+        are compared with their exact transition matrices, and any other is tested as by `check_sampler`.
     iterations, seed, backend
-        The length, seed and backend of that chain, as for `Chain`.
+        The length, seed and backend of that run, as for `Chain`. `auto` checks any kernel too.
 
     Returns
     -------
@@ -64,21 +74,51 @@ def check_model(
     """
     if iterations < 1:
         raise InputError(f"The check needs at least one iteration, not {iterations}.")
-    space = enumerate_space(model, start)
-    require_reversible(space)
-    rng, first = generator(seed, "check_model"), model.at(space.states[0])
-    offset = _stated_proposals(first, space, 0)[0][0] - math.log(space.neighbourhoods[0].probabilities[0])
+    sampler, rng = sampler or MTM(2), generator(seed, "check_model")
+    with _blaming(f"The model {model.locate_code()}"):
+        space = enumerate_space(model, start)
+        require_reversible(space)
+        _check_positions(model.at, space, rng)
+        _check_fingerprints(model, space)
+        _check_updates(model, space, rng)
+    kernel = (
+        model.compiled(space.states[0], None) if model.has_kernel and backend in ("auto", "numba") else None
+    )
+    if kernel is not None and not is_built_in(kernel):
+        with _blaming(f"The kernel {locate(kernel)}"):
+            _check_positions(lambda state: KernelPosition(model, state), space, rng)
+            _check_kernel_updates(model, space, rng)
+    for form in backends_to_check(backend, kernel is not None and sampler.has_kernel):
+        if type(sampler) in (MH, MTM, LBMH):
+            chain = Chain(model, sampler, start, seed=seed, backend=form).advance(iterations)
+            with _blaming(
+                f"The kernel {locate(kernel)}" if form == "numba" else f"The model {model.locate_code()}"
+            ):
+                _check_chain(chain, space, transition_matrix(space, sampler))
+        else:
+            with _blaming(f"{'The kernel of' if form == 'numba' else 'The sampler'} {locate(sampler)}"):
+                require_invariance(model, space, sampler, iterations, form, seed)
+    return space
+
+
+@contextmanager
+def _blaming(culprit: str) -> Iterator[None]:
+    try:
+        yield
+    except CodeError:
+        raise
+    except InputError as error:
+        raise CodeError(f"{culprit} fails the check. {error}") from None
+
+
+def _check_positions(at: Callable[[State], Position], space: Space, rng: np.random.Generator) -> None:
+    stated = _stated_proposals(at(space.states[0]), space, 0)
+    offset = stated[0][0] - math.log(space.neighbourhoods[0].probabilities[0])
     for x, state in enumerate(space.states):
-        position = model.at(state)
+        position = at(state)
         _check_log_ratios(position, space, x, rng)
         _check_draws(position, space, x, rng)
         _check_proposals(position, space, x, offset)
-    _check_fingerprints(model, space)
-    _check_updates(model, space, rng)
-    sampler = sampler or MTM(2)
-    kernel = transition_matrix(space, sampler)
-    _check_chain(Chain(model, sampler, start, seed=seed, backend=backend).advance(iterations), space, kernel)
-    return space
 
 
 def _check_log_ratios(
@@ -92,8 +132,17 @@ def _check_log_ratios(
     if given.shape != moves.shape:
         raise InputError(f"log_ratios gives {given.size} numbers for a batch of {len(moves)} moves.")
     for i in np.flatnonzero(~np.isclose(given, expected, rtol=_TOLERANCE, atol=_TOLERANCE))[:1]:
+        method, move = (
+            "log_ratio" if isinstance(position, KernelPosition) else "log_ratios",
+            f"move {moves[i]}",
+        )
+        if isinstance(model := position.model, VectorModel):
+            method, move = (
+                "log_ratio",
+                "index {} and value {}".format(*model.change(space.states[x], moves[i])),
+            )
         raise InputError(
-            f"log_ratios gives {given[i]:.8g} for move {moves[i]} at {space.states[x].tolist()}, but "
+            f"{method} gives {given[i]:.8g} for {move} at {space.states[x].tolist()}, but "
             f"log_posterior changes by {expected[i]:.8g}.{context}"
         )
 
@@ -164,15 +213,50 @@ def _check_updates(model: Model, space: Space, rng: np.random.Generator) -> None
         i = rng.choice(np.flatnonzero(destinations != OUTSIDE))
         following = position.apply(int(moves[i]))
         _check_log_ratios(position, space, x, rng, context)
-        back = position.reverse(int(moves[i]), following)
-        onward = space.neighbourhoods[destinations[i]]
-        if back not in onward.moves[onward.destinations == x]:
-            raise InputError(
-                f"reverse gives move {back} for move {moves[i]} at {space.states[x].tolist()}, but that "
-                "does not lead back."
-            )
+        _check_reverse(position.reverse(int(moves[i]), following), space, x, i)
         x, position = int(destinations[i]), following
         _check_log_ratios(position, space, x, rng, context)
+
+
+def _check_reverse(back: int, space: Space, x: int, i: int) -> None:
+    moves, destinations, _ = space.neighbourhoods[x]
+    onward = space.neighbourhoods[destinations[i]]
+    if back not in onward.moves[onward.destinations == x]:
+        raise InputError(
+            f"reverse gives move {back} for move {moves[i]} at {space.states[x].tolist()}, but that does not "
+            "lead back."
+        )
+
+
+def _check_kernel_updates(model: Model, space: Space, rng: np.random.Generator) -> None:
+    """Walk at random with one kernel, and take half of the moves back, as a sampler would."""
+    x, position = 0, KernelPosition(model, space.states[0])
+
+    def expect(y: int, operation: str, move: int) -> None:
+        what = f"After {operation} of move {move} from {space.states[x].tolist()},"
+        if not np.array_equal(position.state, space.states[y]):
+            raise InputError(
+                f"{what} its state is {position.state.tolist()}, not {space.states[y].tolist()}."
+            )
+        if position.fingerprint != model.fingerprint(space.states[y]):
+            raise InputError(
+                f"{what} its fingerprint is not the model's. Change entries by kernels.set_entry."
+            )
+        _check_log_ratios(
+            position, space, y, rng, f" It is right on a fresh kernel, so {operation} is wrong."
+        )
+
+    for _ in range(min(20 * len(space), 2000) if len(space) > 1 else 0):
+        moves, destinations, _ = space.neighbourhoods[x]
+        i = rng.choice(np.flatnonzero(destinations != OUTSIDE))
+        position.apply(moves[i])
+        expect(destinations[i], "apply", moves[i])
+        _check_reverse(position.reverse(moves[i], position), space, x, i)
+        if rng.random() < 0.5:
+            x = int(destinations[i])
+        else:
+            position.undo(moves[i])
+            expect(x, "undo", moves[i])
 
 
 def _check_chain(chain: Chain, space: Space, kernel: Any) -> None:

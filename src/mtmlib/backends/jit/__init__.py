@@ -1,13 +1,16 @@
 """How kernels are compiled: the decorators, and dispatch on the class of a named tuple."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from functools import update_wrapper
 from typing import Any, TypeVar
 
 import numba
 import numba.extending
 import numpy as np
 
-from mtmlib.backends.jit.linking import InnerCompiler
+from mtmlib.backends.jit.compilers import INNER_COMPILER
+from mtmlib.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Numba's stubs leave out the options that are used here.
@@ -18,7 +21,9 @@ overload: Any = numba.extending.overload
 # references to each array of a state, atomically, and that costs more than a trial does.
 # No option here assumes finite numbers: a move out of the support has log ratio -inf.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_INNER = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": InnerCompiler}
+_INNER = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | INNER_COMPILER
+BODIES: dict[type, dict[str, Any]] = defaultdict(dict)
+"""For each class of named tuple, the bodies that it gives, by the names of their operations."""
 
 
 def kernel(function: F) -> F:
@@ -43,15 +48,15 @@ class Operation:
     """
 
     def __init__(self, default: Callable[..., Any]) -> None:
-        self._bodies: dict[type, Any] = {}
-        self.__name__ = default.__name__
+        update_wrapper(self, default)
+        self.name = default.__name__
 
         # Numba optimises each compiled function with all that it calls, so every layer of wrapping would
         # add seconds. Hence the body's source is handed over, and the two kinds have an overload each.
         def register(inlined: bool) -> None:
             @overload(self, jit_options=_INNER | {"forceinline": inlined}, strict=False, prefer_literal=False)
             def choose(state: Any, *rest: Any) -> Callable[..., Any] | None:
-                body: Any = self._bodies.get(state.instance_class) or inline(default)
+                body: Any = BODIES[state.instance_class].get(self.name) or inline(default)
                 return body.py_func if body.targetoptions.get("forceinline", False) == inlined else None
 
         register(True)
@@ -61,8 +66,11 @@ class Operation:
         """Register a function as the body for one class. It is compiled `inline`, unless it is a `kernel`."""
 
         def register(body: F) -> F:
-            self._bodies[state_class] = body if hasattr(body, "py_func") else inline(body)
-            return self._bodies[state_class]
+            bodies = BODIES[state_class]
+            if self.name in bodies:  # Numba would go on with the first body if it had compiled it.
+                raise InputError(f"{state_class.__name__} has {self.name} already. Define the class again.")
+            bodies[self.name] = body if hasattr(body, "py_func") else inline(body)
+            return bodies[self.name]
 
         return register
 

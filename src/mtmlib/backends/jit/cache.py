@@ -1,32 +1,33 @@
 """Compiled kernels on disk, safe for many processes and kinds of processor on one file system.
 
-Numba's own cache misses edits to a callee in another file, and two writers can mix up its index. So
-each kernel has a folder named after all of its source and the processor, and a lock: one process
-compiles, and the others wait and load. Without locks, each compiles and writes the same files atomically.
+Numba's own cache misses edits to a callee in another file, and runs whatever machine code it finds. So each
+kernel's file is named after all of its source and the processor, and begins with a checksum. One that is
+damaged or half written counts as absent. Under a lock, one process compiles, and the others wait and load.
 """
 
-import atexit
 import gc
 import hashlib
 import logging
 import os
-import shutil
+import pickle
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
 
 from mtmlib.backends.jit import OPTIONS, njit
-from mtmlib.backends.jit.linking import OuterCompiler, stored_entry_point
+from mtmlib.backends.jit.compilers import OUTER_COMPILER
 from mtmlib.backends.jit.packing import Packed, PackedType, type_of
 from mtmlib.backends.sources import digest, source_files
 from mtmlib.locks import locked
@@ -51,45 +52,56 @@ class Compiled:
         return self.on_packed(*self.pack(*arguments))
 
 
-def compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Compiled:
-    """Return `function` compiled for arguments like these. The classes of the named tuples name it."""
+def compiled(function: Callable[..., Any], arguments: tuple[Any, ...], key: str = "") -> Compiled:
+    """Return `function` compiled for arguments like these. The classes of the named tuples name it.
+
+    `key` stands for any code that the files of the function and of those classes do not hold or import.
+    """
     classes = tuple(type(argument) for argument in arguments if isinstance(argument, tuple))
     with _loading:
-        if (function, classes) not in _loaded:
-            folder, signature = _folder(function, classes), tuple(map(type_of, arguments))
-            with locked(folder / "lock", wait=True):
-                _loaded[function, classes] = Compiled(signature, _load(function, signature, folder))
-        return _loaded[function, classes]
+        if (function, classes, key) not in _loaded:
+            signature = tuple(map(type_of, arguments))
+            path = cache_root() / _name(function, classes, (key, signature))
+            _loaded[function, classes, key] = Compiled(signature, _entry_point(function, signature, path))
+        return _loaded[function, classes, key]
 
 
-@cache
 def cache_root() -> Path:
-    """$MTMLIB_CACHE, or the user's cache folder, or a temporary one if that cannot be written."""
-    root = Path(os.environ.get("MTMLIB_CACHE") or platformdirs.user_cache_path("mtmlib"))
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError as error:
-        logger.warning(
-            "Cannot keep compiled kernels in %s (%s). Set MTMLIB_CACHE to a folder that you can write to.",
-            root,
-            error.strerror,
-        )
-        root = Path(tempfile.mkdtemp(prefix="mtmlib-"))
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-    return root
+    return Path(os.environ.get("MTMLIB_CACHE") or platformdirs.user_cache_path("mtmlib"))
 
 
-def _folder(function: Callable[..., Any], classes: tuple[type, ...]) -> Path:
-    # A class from outside the package, such as a user's sampler, counts with its own file.
-    own = (Path(getattr(sys.modules.get(cls.__module__), "__file__", None) or "") for cls in classes)
-    files = source_files(part.__module__ for part in (function, *classes))
+def _name(function: Callable[..., Any], classes: tuple[type, ...], particulars: Any) -> str:
+    modules = [part.__module__ for part in (function, *classes)]
+    # What comes from outside the package, such as a user's sampler, counts with its own file.
+    own = (Path(getattr(sys.modules.get(module), "__file__", None) or "") for module in modules)
+    files = source_files(modules)
     source = digest(files + [path for path in own if path.is_file() and path not in files])
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    platform = hashlib.sha256(repr((processor, numba.__version__, sys.version)).encode()).hexdigest()[:8]
-    folder = cache_root() / "-".join([*(cls.__name__ for cls in classes), source, platform])
-    folder.mkdir(exist_ok=True)
-    return folder
+    platform = cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version
+    rest = _checksum(repr((function.__qualname__, particulars, platform)).encode())[:12].decode()
+    return "-".join([*(cls.__name__ for cls in classes), source, rest])
+
+
+def _checksum(data: bytes) -> bytes:
+    return hashlib.sha256(data).hexdigest().encode()
+
+
+def _entry_point(function: Callable[..., Any], signature: tuple[Any, ...], path: Path) -> Callable[..., Any]:
+    """Return the machine code without the dispatcher, whose check of types takes longer than a short chain.
+
+    That is safe because a class's fields always have the same types; a test holds them to it.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError):  # A cache that cannot be written may still be read.
+            stack.enter_context(locked(path.with_suffix(".lock"), wait=True))
+        stack.enter_context(_without_garbage_collection())
+        if result := _load(path):
+            logger.info("Loaded kernel %s.", path.name)
+        else:
+            dispatcher = njit(**OPTIONS, **OUTER_COMPILER, nogil=True, no_cfunc_wrapper=True)(function)
+            dispatcher.compile(signature)
+            _store(result := dispatcher.overloads[signature], path)
+            logger.info("Compiled kernel %s.", path.name)
+    return result.entry_point
 
 
 @contextmanager
@@ -104,28 +116,39 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-class _InFolder(UserProvidedCacheLocator):
-    """Numba would add a subfolder for the source's path, so that each copy of the package compiled anew."""
-
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return ""
-
-
-def _load(function: Callable[..., Any], signature: tuple[Any, ...], folder: Path) -> Callable[..., Any]:
-    # Numba reads its cache folder from these globals, once, when it wraps a function.
-    config: Any = numba.config
-    usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.{_InFolder.__name__}"
+def _load(path: Path) -> Any:
+    """Load without a dispatcher, which would spend half a second on importing all that compiling needs."""
     try:
-        options = {"nogil": True, "cache": True, "no_cfunc_wrapper": True, "pipeline_class": OuterCompiler}
-        dispatcher = njit(**OPTIONS, **options)(function)
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
-    with _without_garbage_collection():
-        stored = stored_entry_point(dispatcher, signature)
-        entry_point = stored or dispatcher.compile(signature)
-    logger.info("%s kernel %s.", "Loaded" if stored else "Compiled", folder.name)
-    # The entry point skips the dispatcher's check of types, which takes longer than a short chain.
-    # That is safe because a class's fields always have the same types; a test holds them to it.
-    return entry_point
+        checksum, _, stored = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if checksum != _checksum(stored):
+        logger.info("The stored kernel %s is damaged.", path)
+        return None
+    with global_compiler_lock:
+        rtsys.initialize(cpu_target.target_context)  # The stored code may call Numba's runtime.
+        return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
+
+
+def _store(result: Any, path: Path) -> None:
+    if result.library.has_dynamic_globals:  # The code holds addresses that only this process has.
+        return
+    if not (hasattr(result, "_reduce") and hasattr(result, "_rebuild")):  # These are private to Numba.
+        return
+    with global_compiler_lock:
+        stored = dumps(result._reduce())
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(_checksum(stored) + b"\n" + stored)
+    except OSError as error:
+        _warn_once(path.parent, error.strerror)
+        with suppress(OSError):
+            path.unlink()
+
+
+@cache
+def _warn_once(root: Path, cause: str) -> None:
+    logger.warning(
+        f"Cannot keep compiled kernels in {root} ({cause}), so each run compiles them again. Set "
+        "MTMLIB_CACHE to a folder that you can write to."
+    )

@@ -10,8 +10,14 @@ from typing import Any
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+
+_OVERRIDDEN = (
+    JITCodeLibrary._optimize_final_module,
+    JITCodeLibrary._finalize_final_module,
+    JITCodeLibrary._ensure_finalized,
+    Compiler.compile_extra,
+)
+"""If one of these is gone, importing this file fails, and `compilers.py` takes Numba's stock compiler."""
 
 
 class _WithoutEnvironments:
@@ -65,14 +71,3 @@ class OuterCompiler(Compiler):
         self.state.library = _WithPrivateCallees(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
-
-
-def stored_entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
-    """Return a function from the dispatcher's cache on disk, or None if it is not there.
-
-    Left to itself, Numba would first import all that it needs to compile, which takes half a second.
-    """
-    with global_compiler_lock:
-        rtsys.initialize(dispatcher.targetctx)  # The stored code may call Numba's runtime.
-        stored = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
-    return stored and stored.entry_point

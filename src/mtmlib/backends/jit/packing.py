@@ -20,6 +20,7 @@ from numba.extending import NativeValue, lower_getattr_generic, models, register
 
 _WORD = ir.IntType(64)
 _NUMBERS = {types.float64: "d", types.int64: "q", types.uint64: "Q", types.boolean: "?7x"}
+_NUMBERS |= {types.float32: "f4x", types.int32: "i4x"}
 
 
 class PackedType(types.Type):
@@ -52,13 +53,15 @@ def _words_in(layout: str) -> int:
     return struct.calcsize("=" + layout) // 8
 
 
+def can_pack(kind: Any) -> bool:
+    return isinstance(kind, PackedType | types.Array | types.Record) or kind in _NUMBERS
+
+
 def type_of(value: Any) -> Any:
     """Return the compiler's type of an argument. A named tuple is packed if all its fields can be."""
     if hasattr(value, "_fields"):
         kinds = [type_of(field) for field in value]
-        if all(
-            isinstance(kind, PackedType | types.Array | types.Record) or kind in _NUMBERS for kind in kinds
-        ):
+        if all(map(can_pack, kinds)):
             return PackedType(type(value), tuple(zip(value._fields, kinds, strict=True)))
     return numba.typeof(value)
 
@@ -77,8 +80,8 @@ class Packed:
 
     def __init__(self, kind: PackedType, value: Any) -> None:
         row = struct.pack("=" + kind.layout, *_flatten(kind, value))
-        self._value, self._words = value, np.frombuffer(row, np.uint64).copy()
-        self.address = self._words.ctypes.data
+        self._value, self.words = value, np.frombuffer(row, np.uint64).copy()
+        self.address = self.words.ctypes.data
 
 
 @register_model(PackedType)
@@ -127,7 +130,7 @@ def _read_array(context: Any, builder: Any, kind: Any, row: Any) -> Any:
 
 
 @lower_getattr_generic(PackedType)
-def _read_field(context: Any, builder: Any, kind: PackedType, row: Any, name: str) -> Any:
+def read_field(context: Any, builder: Any, kind: PackedType, row: Any, name: str) -> Any:
     names, kinds = zip(*kind.fields, strict=True)
     place = names.index(name)
     row = builder.gep(row, [_WORD(_words_in("".join(map(_layout, kinds[:place]))))], True)

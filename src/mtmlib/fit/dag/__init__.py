@@ -8,7 +8,7 @@ from mtmlib.fit.options import Codes, File, Names, one_of
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
-    from mtmlib.fit.result import Fit
+    from mtmlib.fit.output.result import Fit
 
 OUTPUTS = Outputs(
     title="Directed acyclic graph",
@@ -23,12 +23,13 @@ OUTPUTS = Outputs(
     },
     # A column's place in the order is a number that can be averaged, and the column in a place is not.
     variable=("place", "column"),
+    figure="mtmlib.fit.dag.figure:graph_figure",
     values=lambda orders: orders.argsort() + 1,
 )
 
 
 def fit_dag(
-    data: File, *, exclude: Names = (), score: str = "equal-variance", missing: Codes = (), **options: Any
+    data: File, *, exclude: Names = (), score: str = "auto", missing: Codes = (), **options: Any
 ) -> Fit:
     """Learn a directed acyclic graph among a table's columns.
 
@@ -41,7 +42,8 @@ def fit_dag(
     score
         With equal-variance, all columns have the same error variance. That directs every edge, but the result
         depends on the columns' relative scale. With bge, no result depends on units, and an edge whose
-        direction the data cannot tell is reported as undirected.
+        direction the data cannot tell is reported as undirected. With auto, the score is equal-variance
+        if the data are consistent with it, and else bge.
     missing
         Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
     **options
@@ -55,15 +57,15 @@ def fit_dag(
     Examples
     --------
     >>> import numpy as np
-    >>> x = np.random.default_rng(0).normal(size=(500, 2)).cumsum(axis=1)
-    >>> fit_dag(x, quiet=True).table.loc[0, ["source", "target"]].tolist()
-    ['x0', 'x1']
-    >>> fit_dag(x, score="bge", quiet=True).tables["skeleton"]["undirected"].tolist()
-    [True]
+    >>> x = np.random.default_rng(0).normal(size=(500, 3)).cumsum(axis=1)
+    >>> sorted(fit_dag(x, quiet=True).table[["source", "target"]][:2].to_numpy().tolist())
+    [['x0', 'x1'], ['x1', 'x2']]
+    >>> fit_dag(x * [1, 10, 1], quiet=True).tables["skeleton"]["undirected"][:2].tolist()
+    [True, True]
     """
     from mtmlib.fit.dag.data import read_data
     from mtmlib.fit.dag.problem import DagProblem
     from mtmlib.fit.pipeline import run_fit
 
-    one_of("score", score, ("equal-variance", "bge"))
+    one_of("score", score, ("auto", "equal-variance", "bge"))
     return run_fit("dag", lambda: DagProblem(read_data(data, exclude, missing), score), [data], options)

@@ -7,7 +7,7 @@ from mtmlib.errors import InputError
 from mtmlib.io.tables import selection
 from mtmlib.io.tables.table import Table
 
-MOST_COLUMNS = 200
+MOST_COLUMNS = 200  # A draw keeps each place in one byte, and a bit for every pair of columns.
 
 
 def read_data(data: Any, exclude: Any, missing: Any = ()) -> dict[str, Floats]:

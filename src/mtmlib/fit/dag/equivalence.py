@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtmlib.backends.arrays import Integers
-from mtmlib.models.structure.posterior import Parents
+from mtmlib.models.dag_joint.posterior import Parents
 
 
 def compelled_edges(orders: Integers, graphs: Parents) -> Parents:

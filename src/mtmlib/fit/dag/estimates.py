@@ -7,14 +7,14 @@ import pandas as pd
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.fit.dag.equivalence import compelled_edges
-from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import counted
-from mtmlib.fit.problem import Estimates
-from mtmlib.models.structure.posterior import split
+from mtmlib.fit.run.draws import Draws
+from mtmlib.fit.run.problem import Estimates
+from mtmlib.models.dag_joint.posterior import split
 
 _SURE = 0.9
 """An edge counts as directed if the data tell its direction with this probability, if it exists."""
-_BATCH_BYTES = 2**23
+_BATCH_BYTES = 2**23  # Graphs are unpacked this much at a time, which bounds the memory.
 
 
 def estimate(columns: list[str], draws: Draws, *, score_equivalent: bool) -> Estimates:

@@ -16,11 +16,12 @@ _ARROW: dict[str, Any] = {
     "shrinkB": 5,
     "color": BLUE,
 }
-_MOST_DRAWN_COLUMNS = 25
+_MOST_DRAWN_COLUMNS = 25  # With more, the labels around the circle collide.
 
 
-def graph_figure(edges: pd.DataFrame, skeleton: pd.DataFrame, order: list[str]) -> tuple[Figure, str]:
-    """`order` lists the columns by their mean place in the orders drawn."""
+def graph_figure(tables: dict[str, pd.DataFrame], arrays: dict[str, np.ndarray]) -> tuple[Figure, str]:
+    """The array `order` lists the columns by their mean place in the orders drawn."""
+    edges, skeleton, order = tables["edges"], tables["skeleton"], arrays["order"].tolist()
     count, small = len(order), len(order) <= _MOST_DRAWN_COLUMNS
     figure = Figure((9, 4.6 if small else 8.5))
     *drawing, axes = figure.subplots(1, 1 + small, squeeze=False).ravel()

@@ -3,12 +3,12 @@
 import numpy as np
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.fit.draws import Draws
-from mtmlib.models.structure.posterior import split
+from mtmlib.fit.run.draws import Draws
+from mtmlib.models.dag_joint.posterior import split
 
-_MOST_EDGES = 40
-_DOUBT = 0.02
-"""An edge is in doubt if its frequency is at least this far from 0 and from 1."""
+_MOST_EDGES = 40  # These are the least agreed, so checking more would add only time and false alarms.
+_UNCERTAIN = 0.02
+"""An edge is uncertain if its frequency is at least this far from 0 and from 1."""
 
 
 def graph_monitors(columns: list[str], draws: Draws) -> dict[str, Floats]:
@@ -29,11 +29,11 @@ def graph_monitors(columns: list[str], draws: Draws) -> dict[str, Floats]:
 
 
 def _least_agreed(draws: Draws, p: int) -> np.ndarray:
-    """Return, of the edges in doubt, those whose frequency differs most between the halves of the chains."""
+    """Return, of the uncertain edges, those whose frequency differs most between the halves of the chains."""
     halves = [half for chain in draws.states for half in np.array_split(chain, 2)]
     frequencies = np.array([split(half, p)[1].mean(axis=0).ravel() for half in halves])
     means = frequencies.mean(axis=0)
-    in_doubt = np.flatnonzero(np.abs(means - 0.5) <= 0.5 - _DOUBT)
+    uncertain = np.flatnonzero(np.abs(means - 0.5) <= 0.5 - _UNCERTAIN)
     # R-hat rises with this share of an indicator's variance that lies between the halves.
-    between = frequencies[:, in_doubt].var(axis=0) / (means * (1 - means))[in_doubt]
-    return in_doubt[np.argsort(-between, kind="stable")[:_MOST_EDGES]]
+    between = frequencies[:, uncertain].var(axis=0) / (means * (1 - means))[uncertain]
+    return uncertain[np.argsort(-between, kind="stable")[:_MOST_EDGES]]

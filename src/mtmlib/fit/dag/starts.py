@@ -9,15 +9,15 @@ import math
 import numpy as np
 
 from mtmlib.models.base import State
-from mtmlib.models.structure import GraphModel
-from mtmlib.models.structure.posterior import join
+from mtmlib.models.dag_joint import GraphModel
+from mtmlib.models.dag_joint.posterior import join
 from mtmlib.samplers.chain import Chain
 from mtmlib.samplers.mh import MH
 
 _FIRST_ROWS = 20  # The first stage weighs the data as if they had this many rows.
-_MOST_STAGES = 12
+_MOST_STAGES = 12  # More stages cool more gently, but each then gets fewer iterations.
 _SWEEPS = 25  # In a stage, each move is proposed about this often.
-_MOST_SEARCHES = 3
+_MOST_SEARCHES = 3  # One annealing may end in a wrong order, and the best of a few seldom does.
 _MOST_ITERATIONS = 10**7  # This holds the search for one start to a few seconds.
 
 

@@ -10,9 +10,9 @@ from mtmlib.fit.options import File, Locus, Names, Scale, whole_number
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
-    from mtmlib.fit.result import Fit
+    from mtmlib.fit.output.result import Fit
 
-_MOST_PEOPLE = 10**9
+_MOST_PEOPLE = 10**9  # No study is this large, so such a number is a slip.
 
 OUTPUTS = Outputs(
     title="Fine-mapping",
@@ -22,17 +22,22 @@ OUTPUTS = Outputs(
             "pip is the probability that a variant has an effect of its own, and pip_se its Monte Carlo "
             "error. The coefficient is averaged over models, as zero where the variant is left out; lower "
             "and upper are the ends of its 95% credible interval. It is in the units of the study's effects "
-            "if their standard errors were given, and else standardised.",
+            "if their standard errors were given, and else standardised. Every probability assumes that "
+            "each causal variant is among those listed, and acts additively.",
         ),
         "credible_sets": regression.OUTPUTS.tables["credible_sets"],
+        "priors": regression.OUTPUTS.tables["priors"],
+        "sensitivity": regression.OUTPUTS.tables["sensitivity"],
         "models": regression.OUTPUTS.tables["models"],
         "matching": (
             "Variants that were dropped, flipped or in doubt",
             "Every z and coefficient is for the allele that the statistics count, whichever the panel does.",
         ),
+        "bayes_factors": None,
         "variants": None,
     },
     variable=regression.OUTPUTS.variable,
+    figure="mtmlib.fit.locus.figure:locus_figure",
 )
 
 
@@ -48,6 +53,10 @@ def fit_locus(
     kappa: float = 1.0,
     max_size: int = 100,
     prior_weights: File = None,
+    trait: str | None = None,
+    model_prior: str = "bernoulli",
+    coverage: float = 0.95,
+    min_correlation: float = 0.5,
     **options: Any,
 ) -> Fit:
     """Find the causal variants of a locus from summary statistics.
@@ -64,7 +73,7 @@ def fit_locus(
         The number of people in the study. By default it is the median of the statistics' own column.
     panel_size
         The number of people that the LD is from, if they are not the study's, so that its noise is allowed
-        for; 0 says that they are. A PLINK panel gives its own size.
+        for; 0 says that they are. A PLINK panel gives its own size. Otherwise the noise is estimated.
     region
         The part of the genome to fit, such as 1:46000000-49000000.
     exclude
@@ -78,6 +87,15 @@ def fit_locus(
     prior_weights
         A table of each variant's name and weight, by which its prior odds are multiplied. It may be the
         statistics' own file, if that has a column weight or SNPVAR. In Python, also a mapping or a series.
+    trait
+        The gene or trait to fit, if the statistics hold several.
+    model_prior
+        bernoulli, under which each variant is in the model independently, at the odds that kappa sets; or
+        beta-binomial, under which all sizes of model up to max_size are equally likely.
+    coverage
+        The probability with which a credible set holds a causal variant.
+    min_correlation
+        The least absolute correlation between two variants of a credible set.
     **options
         The options of every fit: `seed`, `chains`, `iterations`, `sampler`, `weight`, `trials`, `backend`,
         `out` (a folder to write), `resume`, `overwrite` and `quiet`. `mtm fit locus --help` and
@@ -96,10 +114,11 @@ def fit_locus(
     >>> fit_locus(stats, ld, n=5000, quiet=True).table["variable"][0]
     'rs2'
     """
-    from mtmlib.fit.locus.data import FEWEST_PEOPLE, reconcile, sample_size
+    from mtmlib.fit.locus.data import FEWEST_PEOPLE, locus_data, sample_size
     from mtmlib.fit.locus.problem import LocusProblem
     from mtmlib.fit.pipeline import run_fit
-    from mtmlib.fit.regression.priors import Prior
+    from mtmlib.fit.selection.credible_sets import SetCriteria
+    from mtmlib.fit.selection.priors import Prior
     from mtmlib.io.genotypes.regions import parse_region
     from mtmlib.io.summaries.matching import read_locus
     from mtmlib.io.tables.selection import name_list
@@ -110,12 +129,17 @@ def fit_locus(
         n = whole_number("n", _as_count(n), FEWEST_PEOPLE, _MOST_PEOPLE)
     if panel_size not in (None, 0):
         panel_size = whole_number("panel_size", _as_count(panel_size), FEWEST_PEOPLE, _MOST_PEOPLE)
-    prior = Prior.checked("auto" if g is None else g, kappa, max_size, prior_weights)
+    trait = None if trait is None else str(trait)
+    prior = Prior.checked("auto" if g is None else g, kappa, max_size, prior_weights, model_prior)
+    criteria = SetCriteria.checked(coverage, min_correlation)
     stretch = None if region is None else parse_region(region)
 
     def pose() -> LocusProblem:
-        locus = read_locus(stats, ld, stretch, name_list(exclude))
-        problem = LocusProblem(reconcile(locus, sample_size(locus.variants, n), panel_size), prior)
+        locus = read_locus(stats, ld, stretch, name_list(exclude), trait, n)
+        weighted = prior._replace(weights=locus.own_weights(stats, prior_weights))
+        data = locus_data(locus, sample_size(locus.variants, n), panel_size)
+        problem = LocusProblem(data, weighted, criteria)
+        problem.settings |= {"trait": trait} if trait else {}
         problem.settings |= {"region": str(stretch)} if stretch else {}
         return problem
 

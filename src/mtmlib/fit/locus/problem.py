@@ -7,56 +7,56 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.fit.archives import digest
-from mtmlib.fit.draws import Draws
-from mtmlib.fit.locus.data import LocusData, copies_in
-from mtmlib.fit.messages import counted
-from mtmlib.fit.problem import Estimates, NamedArrays
-from mtmlib.fit.regression.estimates import Averages, Components
-from mtmlib.fit.regression.priors import Prior, prior_weights
-from mtmlib.fit.regression.selection import SelectionProblem
+from mtmlib.fit.locus.data import LocusData
+from mtmlib.fit.messages import counted, printable
+from mtmlib.fit.output.archives import digest
+from mtmlib.fit.run.draws import Draws
+from mtmlib.fit.run.problem import Estimates, NamedArrays
+from mtmlib.fit.selection.copies import find_copies
+from mtmlib.fit.selection.credible_sets import SetCriteria
+from mtmlib.fit.selection.estimates import Averages, Components
+from mtmlib.fit.selection.priors import Prior, prior_weights
+from mtmlib.fit.selection.problem import SelectionProblem
 from mtmlib.models.bvs import VariableSelection
-from mtmlib.models.bvs.conditionals import fitted_batches
 from mtmlib.models.bvs.design import Design
-from mtmlib.models.bvs.ld_design import LDDesign, PanelDesign
+from mtmlib.models.bvs.ld_design import LDDesign
+from mtmlib.models.bvs.least_squares.conditionals import fitted_batches
 
 _SHOWN = ["variable", "chromosome", "position", "counted_allele", "other_allele", "z"]
 
 
 class LocusProblem(SelectionProblem):
-    def __init__(self, data: LocusData, prior: Prior) -> None:
+    def __init__(self, data: LocusData, prior: Prior, criteria: SetCriteria) -> None:
         self._data, names = data, data.variants["variable"].to_numpy(object)
-        design = _design(data)
-        # With a ridge no model is collinear, so nothing else keeps a model smaller than the sample.
+        design = data.design
+        # With LD from other people, nothing else keeps a model smaller than the design's rows.
         prior = prior._replace(max_size=min(prior.max_size, design.degrees - 1))
         model = VariableSelection(design, None, **prior.arguments(data.n))
         if prior.weights is not None:
             model = model.with_prior_weights(_weights(prior.weights, data.record))
-        super().__init__(model, names, copies_in(data.ld, data.correlations, model.penalties), "the trait")
-        if prior.g == "auto":
-            self.choose_g()
+        super().__init__(model, names, find_copies(design.gram, model.penalties), prior, criteria)
         self.digest = digest(
-            design.gram, design.correlations, self.units(), model.penalties - model.penalty, names.tolist()
+            design.gram.T, design.correlations, self.units(), model.penalties - model.penalty, names.tolist()
         )
         self.settings = {
             "n": data.n,
-            "panel_size": data.people,
+            "panel_size": data.panel_size,
+            "ld_error": data.errors.ld,
             "ridge": data.ridge,
-            "g": self.model.g,
-            "kappa": prior.kappa,
-            "max_size": model.max_size,
-        }
+            "absolute_error": data.errors.absolute,
+            "relative_error": data.errors.relative,
+        } | self.settings
         self.sizes = {"people": data.n, "variants": model.p}
 
     def described_candidates(self) -> str:
         return counted(self.model.p, "variant")
 
     def measured_design(self) -> Design:
-        return LDDesign(self._data.ld, self._data.correlations, self._data.n - 1)
+        return LDDesign(self._data.ld, self._data.design.correlations, self._data.n - 1)
 
     def averages(self, included: Any, draws: Draws) -> Averages:
-        averages, design = super().averages(included, draws), self.model.design
-        if not isinstance(design, PanelDesign):
+        averages, design = super().averages(included, draws), self._data.design
+        if not design.is_overdispersed:
             return averages
         means, scales, shrinkage = included.copy(), included.copy(), self.model.g / (1 + self.model.g)
         for some, fits, _ in fitted_batches(self._merged, included, np.empty(0, np.int64)):
@@ -68,16 +68,10 @@ class LocusProblem(SelectionProblem):
         )
 
     def units(self) -> Floats:
-        """An effect is r sd(trait) / sd(variant). Without standard errors, that ratio is taken to be 1."""
-        design, variants = self.model.design, self._data.variants
-        standardised = design.response_length / design.lengths
-        if "error" not in variants or variants["error"].isna().all():
-            return standardised
-        errors = variants["error"].to_numpy()
-        return standardised * errors * np.hypot(variants["z"].to_numpy(), math.sqrt(self._data.n - 2))
+        return self._data.units * self._data.design.response_length / self._data.design.lengths
 
     def equation(
-        self, coefficients: Floats, included: Any, shares: Floats
+        self, averages: Averages, included: Any, shares: Floats
     ) -> tuple[dict[str, pd.DataFrame], NamedArrays]:
         record, tables = self._data.record, {}
         if len(noted := record[record["note"] != ""]):
@@ -85,21 +79,29 @@ class LocusProblem(SelectionProblem):
             tables["matching"] = noted.sort_values("used", kind="stable").reset_index(drop=True)
         return tables | {"variants": self._data.variants.filter(_SHOWN).reset_index(drop=True)}, {}
 
-    def figure(self, estimates: Estimates) -> tuple[object, str]:
-        from mtmlib.fit.locus.figure import locus_figure
+    def figure_arrays(self, estimates: Estimates) -> NamedArrays:
+        variants, record = self._data.variants, self._data.record
+        places, axis = _places(record)
+        dropped = record.assign(place=places).loc[~record["used"], ["place", "z"]].dropna()
+        return {
+            "places": places[variants.index].to_numpy(float),
+            "r2": self._data.ld[np.abs(variants["z"].to_numpy()).argmax()] ** 2,
+            "dropped": dropped.to_numpy(float),
+            "axis": np.array(axis),
+        }
 
-        return locus_figure(estimates.tables, self._data)
 
-
-def _design(data: LocusData) -> LDDesign:
-    if not data.ridge:
-        return LDDesign(data.ld, data.correlations, data.n - 1)
-    # Copies stay copies, since the same z shows that they are alike in the study too.
-    first = copies_in(data.ld, data.correlations, np.zeros(len(data.ld))).first
-    ld = np.where(first[:, None] == first, data.ld, (1 - data.ridge) * data.ld)
-    if data.people:
-        return PanelDesign(ld, data.correlations, data.n, data.people, np.unique(first))
-    return LDDesign(ld, data.correlations, data.n - 1)
+def _places(record: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Return where each variant is drawn, and the name of that axis."""
+    if "position" in record:
+        used = record[record["used"]]
+        if used["chromosome"].nunique() == 1 and (used["position"] > 0).all():
+            chromosome = used["chromosome"].iloc[0]
+            positions = record["position"].where(
+                (record["chromosome"] == chromosome) & (record["position"] > 0)
+            )
+            return positions / 1e6, f"position on chromosome {printable(str(chromosome))[:28]} (Mb)"
+    return pd.Series(np.arange(1, len(record) + 1), record.index), "variant, in the order of the statistics"
 
 
 def _weights(given: Any, record: pd.DataFrame) -> Floats:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.options import File, one_of, whole_number
+from mtmlib.fit.options import File, number_within, one_of, whole_number
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
-    from mtmlib.fit.result import Fit
+    from mtmlib.fit.output.result import Fit
 
-MOST_BLOCKS = 255
+MOST_BLOCKS = 255  # A draw keeps each label in one byte.
 PRIORS = ("learnt", "paper")
 
 OUTPUTS = Outputs(
@@ -22,6 +23,7 @@ OUTPUTS = Outputs(
         "membership": None,
     },
     variable=("cluster", "node"),
+    figure="mtmlib.fit.network.figure:network_figure",
     values=lambda labels: labels + 1,
 )
 
@@ -79,6 +81,8 @@ def fit_network(
     from mtmlib.fit.pipeline import run_fit
 
     one_of("prior", prior, PRIORS)
+    if threshold is not None:
+        number_within("threshold", threshold, -inf, inf)
     if blocks is not None:
         blocks = whole_number("blocks", blocks, 2, MOST_BLOCKS)
     elif prior == "paper":
@@ -88,6 +92,6 @@ def fit_network(
         network = read_data(edges, threshold, bipartite, matrix)
         if blocks and prior == "paper":
             return PaperProblem(network, blocks, bool(degree_corrected))
-        return LearntProblem(network, blocks, bool(degree_corrected), options.get("sampler"))
+        return LearntProblem(network, blocks, bool(degree_corrected))
 
     return run_fit("network", pose, [edges], options)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.fit.draws import Draws
+from mtmlib.fit.run.draws import Draws
 
 Labels = NDArray[np.uint8]
 

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import counted
 from mtmlib.fit.network.alignment import align, count_blocks
-from mtmlib.fit.problem import Estimates
-from mtmlib.models.partition import PartitionModel
+from mtmlib.fit.run.draws import Draws
+from mtmlib.fit.run.problem import Estimates
 from mtmlib.models.sbm import BlockModel
+from mtmlib.models.sbm_learnt import PartitionModel
 
 log = logging.getLogger(__name__)
 
-_MOST_LISTED_SIZES = 12
+_MOST_LISTED_SIZES = 12  # A sentence that lists more is not read.
 
 
 def estimate(model: BlockModel | PartitionModel, nodes: list[str], draws: Draws, infers: bool) -> Estimates:

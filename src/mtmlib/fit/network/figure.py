@@ -10,12 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from mtmlib.report.style import GREY, cluster_colours, short_label
 
-_MOST_DRAWN_NODES = 450
+_MOST_DRAWN_NODES = 450  # With more, one node would be smaller than a pixel or two.
 
 
-def network_figure(
-    clusters: pd.DataFrame, edges: np.ndarray, blocks: pd.DataFrame | None
-) -> tuple[Figure, str]:
+def network_figure(tables: dict[str, pd.DataFrame], arrays: dict[str, np.ndarray]) -> tuple[Figure, str]:
+    clusters, blocks, edges = tables["clusters"], tables.get("blocks"), arrays["edges"]
     labels, certainty = clusters["cluster"].to_numpy() - 1, clusters["probability"].to_numpy()
     places = np.argsort(np.lexsort((-certainty, labels)))
     layout = [["nodes", "matrix"]] if blocks is None else [["nodes", "matrix"], ["blocks", "blocks"]]

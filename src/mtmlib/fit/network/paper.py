@@ -3,19 +3,21 @@
 import numpy as np
 
 from mtmlib.backends.streams import generator
+from mtmlib.fit.costs import paper_blocks
 from mtmlib.fit.network.problem import NetworkProblem
 from mtmlib.fit.network.spectral import cluster, spectrum
-from mtmlib.fit.work import Costs
+from mtmlib.fit.run.adaptation import Adaptation, Generators, apart
 from mtmlib.io.networks.reading import Network
 from mtmlib.models.base import State
 from mtmlib.models.sbm import BlockModel
 from mtmlib.samplers.chain import Chain
 from mtmlib.samplers.mh import MH
+from mtmlib.samplers.registry import SamplerName
 from mtmlib.samplers.trials import from_log_ratios
 from mtmlib.samplers.weights import find_weight
 
-_SEARCH_WORK = 1e9
-_SEARCH_SWEEPS = 40
+_SEARCH_WORK, _SEARCH_SWEEPS = 1e9, 40
+"""A start takes about a second. A chain has settled after so many sweeps, and the rest goes on others."""
 
 
 class PaperProblem(NetworkProblem):
@@ -31,18 +33,16 @@ class PaperProblem(NetworkProblem):
         # With α = p, a block may have any size from one node up.
         self.model = BlockModel(network.edges, nodes, blocks, alpha=nodes, degree_corrected=degree_corrected)
         self._vectors = spectrum(self.model, blocks).vectors
-        out_of_cache = 400 * (nodes > 20_000)
-        self._costs = Costs(
-            trial=(25 + 15 * degree_corrected) * blocks + out_of_cache,
-            move=200 + 40 * blocks + 10 * self.model.degrees.mean(),
-        )
 
-    def costs(self, state: State, swaps: bool) -> Costs:
-        return self._costs
+    def adaptation(self, sampler: SamplerName) -> Adaptation:
+        return Adaptation(self.model, self._starts, paper_blocks)
 
-    def start(self, random: np.random.Generator) -> State:
+    def _starts(self, generators: Generators) -> list[State]:
+        return apart(self.model, [self._start(random) for random in generators], generators)
+
+    def _start(self, random: np.random.Generator) -> State:
         """Refine a few partitions, by community and by degree, with a short chain each; keep the best."""
-        model, trial = self.model, self._costs.trial
+        model, trial = self.model, paper_blocks(self.model, None).trial
         iterations, ends = int(min(_SEARCH_SWEEPS * model.moves, _SEARCH_WORK / trial)), []
         for attempt in range(int(np.clip(_SEARCH_WORK / (iterations * trial), 2, 12))):
             labels = cluster(self._vectors, model.degrees if attempt % 2 else None, model.blocks, random)

@@ -1,27 +1,30 @@
 """What network fits share under either prior: their limits, what the chains must agree on, and results."""
 
 from dataclasses import replace
-from typing import Any
+
+import numpy as np
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
-from mtmlib.fit.archives import digest
-from mtmlib.fit.draws import Draws
 from mtmlib.fit.network.alignment import compare
 from mtmlib.fit.network.estimates import estimate
-from mtmlib.fit.problem import Estimates, FitProblem, affordable_draws
+from mtmlib.fit.output.archives import digest
+from mtmlib.fit.run.draws import Draws
+from mtmlib.fit.run.problem import Estimates, FitProblem, NamedArrays, affordable_draws
 from mtmlib.io.networks.reading import Network
-from mtmlib.models.partition import PartitionModel
 from mtmlib.models.sbm import BlockModel
+from mtmlib.models.sbm_learnt import PartitionModel
 
-MOST_NODES = 500_000
-MOST_MEMBERSHIPS = 20_000_000
+MOST_NODES = 500_000  # Each draw keeps a byte for every node.
+MOST_MEMBERSHIPS = 20_000_000  # The table of membership has a number for each node and block.
 
 
 class NetworkProblem(FitProblem):
-    """A subclass adds the model, whose states begin with the nodes' labels, and its starts and costs."""
+    """A subclass adds the model, whose states begin with the nodes' labels, and its adaptation."""
 
     model: BlockModel | PartitionModel
+    default_sampler = "mh"
+    """The starts are near a mode, where many nodes are uncertain, so more trials only cost more."""
 
     def __init__(self, network: Network, blocks: int | None, degree_corrected: bool, prior: str) -> None:
         nodes = len(network.nodes)
@@ -39,10 +42,6 @@ class NetworkProblem(FitProblem):
         self.sizes = {"nodes": nodes, "edges": len(network.edges)}
         self.draws, self.state_bytes = affordable_draws(nodes, 2e7, 1000), nodes
 
-    def default_sampler(self) -> str:
-        """The starts are near a mode, where many nodes are in doubt, so more trials only cost more."""
-        return "mh"
-
     def _labels_only(self, draws: Draws) -> Draws:
         return replace(draws, states=draws.states[..., : len(self._nodes)])
 
@@ -58,7 +57,5 @@ class NetworkProblem(FitProblem):
     def estimates(self, draws: Draws) -> Estimates:
         return estimate(self.model, self._nodes, self._labels_only(draws), self._infers_blocks)
 
-    def figure(self, estimates: Estimates) -> tuple[Any, str]:
-        from mtmlib.fit.network.figure import network_figure
-
-        return network_figure(estimates.tables["clusters"], self.model.edges, estimates.tables.get("blocks"))
+    def figure_arrays(self, estimates: Estimates) -> NamedArrays:
+        return {"edges": self.model.edges.astype(np.int32)}

@@ -6,26 +6,12 @@ import numpy as np
 from scipy.special import softmax
 
 from mtmlib.backends.arrays import Floats
+from mtmlib.fit.costs import learnt_block_trials
 from mtmlib.fit.network.spectral import adjacency
-from mtmlib.fit.work import Costs
 from mtmlib.models.base import State
-from mtmlib.models.partition import PartitionModel
+from mtmlib.models.sbm_learnt import PartitionModel
 
-_MOST_VISITS = 96
-
-
-def _move_costs(model: PartitionModel, state: State) -> tuple[float, float, float]:
-    """Return the nanoseconds that it takes to try a move of a node, of a hyperparameter, and of blocks."""
-    width, degree = model.width(state), 2 * len(model.edges) / model.nodes
-    pair = 0.7 if model.degree_corrected else 1.0  # what scoring a pair of blocks costs, in relative terms
-    node = 300 + 4 * degree + (38 * pair + 0.4 * degree) * width + 400 * (model.nodes > 20_000)
-    return node, 500 + 35 * pair * width**2, 2500 + 70 * degree + 400 * pair * width
-
-
-def costs(model: PartitionModel, state: State) -> Costs:
-    others = model.shares.hyperparameters, model.shares.blocks
-    trial = np.dot([1 - sum(others), *others], _move_costs(model, state))
-    return Costs(float(trial), move=300 + 100 * model.width(state) + 10 * model.degrees.mean())
+_MOST_VISITS = 96  # One node is visited at most this many times more often than a certain one.
 
 
 def with_shares(model: PartitionModel, state: State, unsure: float = math.inf) -> PartitionModel:
@@ -33,7 +19,7 @@ def with_shares(model: PartitionModel, state: State, unsure: float = math.inf) -
 
     The nodes get more in a large network, and less if the expected number of `unsure` ones is near zero.
     """
-    node, hyperparameter, blocks = _move_costs(model, state)
+    node, hyperparameter, blocks = learnt_block_trials(model, state)
     # How many of each are drawn for one move of a node.
     odds = (1 + 3 / (1 + unsure)) * np.array(
         [
@@ -45,7 +31,7 @@ def with_shares(model: PartitionModel, state: State, unsure: float = math.inf) -
     return model.proposing(hyperparameters=shares[0], blocks=shares[1])
 
 
-def doubts(model: PartitionModel, state: State) -> Floats:
+def uncertainties(model: PartitionModel, state: State) -> Floats:
     """Approximate each node's probability of not being in its likeliest block, given the other nodes.
 
     The rates are taken as known, and the edges as Poisson, which makes this a product of matrices.
@@ -63,19 +49,19 @@ def doubts(model: PartitionModel, state: State) -> Floats:
     return 1 - softmax(np.log(sizes) + links @ np.log(rates) - exposure, axis=1).max(axis=1)
 
 
-def with_visits(model: PartitionModel, doubt: Floats) -> PartitionModel:
-    """Visit the nodes in doubt more often. At least half of the visits stay spread over all nodes.
+def with_visits(model: PartitionModel, uncertainty: Floats) -> PartitionModel:
+    """Visit the uncertain nodes more often. At least half of the visits stay spread over all nodes.
 
-    In a large network a quarter do: its blocks hardly change, so the same nodes stay in doubt.
+    In a large network a quarter do: its blocks hardly change, so the same nodes stay uncertain.
     """
     # A node that seldom moves changes the log posterior much when it does, hence the low power.
-    need = np.minimum(doubt, 0.05) ** 0.4
+    need = np.minimum(uncertainty, 0.05) ** 0.4
     mean_extra = np.clip(model.nodes / 5000, 1, 3)
     extra = np.minimum(mean_extra * need / max(need.mean(), 1e-12), _MOST_VISITS).astype(np.int64)
     return model.proposing(np.repeat(np.arange(model.nodes), 1 + extra))
 
 
-def chance_of_moving(model: PartitionModel, doubt: Floats) -> float:
+def chance_of_moving(model: PartitionModel, uncertainty: Floats) -> float:
     """Guess the share of moves that are accepted. About 0.3 of the hyperparameters' are."""
     hyperparameters, blocks = model.shares.hyperparameters, model.shares.blocks
-    return float((1 - hyperparameters - blocks) * doubt[model.visits].mean() + 0.3 * hyperparameters)
+    return float((1 - hyperparameters - blocks) * uncertainty[model.visits].mean() + 0.3 * hyperparameters)

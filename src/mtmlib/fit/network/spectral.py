@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.backends.streams import generator
-from mtmlib.models.partition import PartitionModel
 from mtmlib.models.sbm import BlockModel
+from mtmlib.models.sbm_learnt import PartitionModel
 
-_FIRST_COUNT = 6
+_FIRST_COUNT = 6  # Most networks have fewer blocks, so one pass finds all their eigenvectors.
 
 
 class Spectrum(NamedTuple):

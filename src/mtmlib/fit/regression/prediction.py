@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +13,20 @@ from scipy.special import expit, ndtr, ndtri
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
-from mtmlib.io.genotypes.plink import is_plink, read_covariates, read_dosages
+from mtmlib.fit.remedies.transforms import restored
+from mtmlib.io.genotypes.plink import dosage_blocks, is_plink, read_covariates
 from mtmlib.io.labels import examples
+from mtmlib.io.tables.numbers import is_same_unit
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
+
+_MEANINGS = {
+    "kinship": "Predictions are for individuals unrelated to those fitted: they have no polygenic part.",
+    "groups": "Predictions are for new groups: they have no group's own intercept.",
+    "serial": "Predictions are for times far from those fitted: they carry no earlier noise forward.",
+    "transform": "Predictions are medians, in the response's own units.",
+}
 
 
 class Equations(NamedTuple):
@@ -60,23 +70,40 @@ def predict(
     For a binary response, these are the probability of a 1 and the credible interval of that probability.
     """
     missing = summary["settings"].get("missing", ()) if missing is None else missing
-    terms = tables["terms"]
+    terms = tables["terms"].assign(unit=arrays.get("units"))  # Release 0.2.0 and earlier kept none.
     is_binary = summary["settings"].get("family") == "binomial"
     equations = None if level is None and not is_binary else Equations.of(arrays, len(terms))
+    blocks: Iterable[tuple[Floats, pd.Index]]
     if is_plink(data, phenotypes):
-        values, rows = _from_genotypes(terms, tables.get("variants"), data, phenotypes, missing)
+        blocks = _from_genotypes(terms, tables.get("variants"), data, phenotypes, missing)
     else:
         table = Table.of(data, _text_columns(terms), missing=missing)
         if not table.is_named:
             _check_width(len(table.columns), tables["inclusion"]["variable"].tolist(), summary)
         values = np.ones((len(terms), len(table)))
         rows = table.rows if table.rows.nlevels > 1 else table.rows.rename("row")
-        _fill_in(values, terms.iloc[1:], table)
-    predictions = pd.Series(terms["coefficient"].to_numpy(float) @ values, rows, name="prediction")
-    if lacking := predictions.isna().sum():
+        _fill_in(values, terms.iloc[1:], table, {})
+        blocks = [(values, rows)]
+    parts = []
+    for values, rows in blocks:
+        means = pd.Series(terms["coefficient"].to_numpy(float) @ values, rows, name="prediction")
+        parts.append(means if equations is None else _averaged(means, equations, values, level, is_binary))
+    result = pd.concat(parts)
+    if lacking := pd.DataFrame(result)["prediction"].isna().sum():
         log.warning(f"{lacking} row(s) have no prediction, as a value that it needs is missing.")
-    if equations is None:
-        return predictions
+    if transform := summary["settings"].get("transform"):
+        result[:] = restored(result.to_numpy(), transform, arrays)
+    if meaning := " ".join(text for option, text in _MEANINGS.items() if option in summary["settings"]):
+        result.attrs["predicts"] = meaning
+        log.info(meaning)
+    return result
+
+
+def _averaged(
+    predictions: pd.Series, equations: Equations, values: Floats, level: float | None, is_binary: bool
+) -> pd.Series | pd.DataFrame:
+    """Add what takes the draws of the equation: intervals, and the mean of a probability."""
+    rows = predictions.index
     tails = [] if level is None else [(1 - level) / 2, (1 + level) / 2]
     centres, ends = predictions.to_numpy(copy=True), np.empty((len(tails), len(rows)))
     for some in np.array_split(np.arange(len(rows)), 1 + len(rows) // 256):
@@ -130,10 +157,29 @@ def _check_width(width: int, candidates: list[str], summary: dict[str, Any]) -> 
         log.warning(f"Matched the first {needed} of the {width} unnamed columns to the fit's, by position.")
 
 
-def _fill_in(out: Floats, terms: pd.DataFrame, table: Table) -> None:
-    """Write each term's values into the row of `out` that its index names."""
+def _check_unit(place: str, values: np.ndarray, unit: str, fitted: str) -> None:
+    """Stop unless the values are in the fit's unit. Bare numbers may be, so they get a warning."""
+    if is_same_unit(unit, fitted) or np.isnan(values).all():
+        return
+    is_share = fitted in ("%", "‰")
+    if unit or (is_share and np.nanmax(np.abs(values)) > 1):
+        found, wanted = (f"in {one!r}" if one else "without a unit" for one in (unit, fitted))
+        raise InputError(
+            f"{place}: the values are {found}, but the fit's were {wanted}. Write them as those."
+        )
+    meaning = {"dates": "days since 1970-01-01"}.get(fitted, "fractions" if is_share else f"{fitted!r} too")
+    log.warning(
+        f"{place}: the fit's values were in {fitted!r}. These have no unit, and are read as {meaning}."
+    )
+
+
+def _fill_in(out: Floats, terms: pd.DataFrame, table: Table, units: dict[str, str]) -> None:
+    """Write each term's values into the row of `out` that its index names. `units` were read earlier."""
     slopes = terms[terms["level"] == ""]
     numbers, filled = table.select(slopes["column"], numeric=True), 0
+    units = units | table.units(slopes["column"], numeric=True)
+    for name, fitted in slopes[["column", "unit"]].dropna().to_numpy():
+        _check_unit(f"{table.source}, column {name!r}", numbers[name], units.get(name, ""), fitted)
     for at, name, mean in zip(slopes.index, slopes["column"], slopes["mean"], strict=True):
         values = numbers[name].astype(float)
         if table[name].kind == "genotypes":
@@ -157,23 +203,27 @@ def _fill_in(out: Floats, terms: pd.DataFrame, table: Table) -> None:
 
 def _from_genotypes(
     terms: pd.DataFrame, variants: pd.DataFrame | None, bed: str | Path, phenotypes: Any, missing: Any
-) -> tuple[Floats, pd.Index]:
-    """Return the values by term and sample, and the samples."""
+) -> Iterator[tuple[Floats, pd.Index]]:
+    """Yield the values by term and sample, and the samples, a block of them at a time."""
     if variants is None:
         raise InputError("This fit was made from a table, so it knows no alleles. Give a table to predict.")
     chosen, covariates = terms[terms["role"] == "candidate"], terms[terms["role"] == "covariate"]
     alleles = variants.set_index("variable").loc[chosen["column"], "counted_allele"]
-    dosages = read_dosages(bed, chosen["column"].tolist(), alleles.tolist())
-    counts = dosages.to_numpy()
-    if (gaps := np.isnan(counts)).any():
-        log.warning(f"{bed}: filled {gaps.sum()} missing genotype(s) with the fitted samples' mean.")
-    values = np.ones((len(terms), len(dosages)))
-    values[chosen.index] = np.where(gaps, chosen["mean"].to_numpy(float), counts).T
-    if covariates.empty:
-        return values, dosages.index
-    names = covariates["column"].unique().tolist()
-    if phenotypes is None:
-        raise InputError(f"The fit has the covariates {examples(names)}. Give their table as --phenotypes.")
-    frame = read_covariates(bed, phenotypes, names, missing, _text_columns(terms))
-    _fill_in(values, covariates, Table.of(frame, _text_columns(terms)))
-    return values, dosages.index
+    if names := covariates["column"].unique().tolist():
+        if phenotypes is None:
+            raise InputError(
+                f"The fit has the covariates {examples(names)}. Give their table as --phenotypes."
+            )
+        frame = read_covariates(bed, phenotypes, names, missing, _text_columns(terms))
+        adjusters, table = np.empty((len(covariates), len(frame))), Table.of(frame, _text_columns(terms))
+        _fill_in(adjusters, covariates.reset_index(drop=True), table, frame.attrs["units"])
+    first = filled = 0
+    for dosages in dosage_blocks(bed, chosen["column"].tolist(), alleles.tolist()):
+        values, gaps = np.ones((len(terms), len(dosages))), np.isnan(counts := dosages.to_numpy())
+        values[chosen.index] = np.where(gaps, chosen["mean"].to_numpy(float), counts).T
+        if names:
+            values[covariates.index] = adjusters[:, first : first + len(dosages)]
+        first, filled = first + len(dosages), filled + int(gaps.sum())
+        yield values, dosages.index
+    if filled:
+        log.warning(f"{bed}: filled {filled} missing genotype(s) with the fitted samples' mean.")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from mtmlib.errors import InputError
-from mtmlib.fit.options import Codes, Column, File, one_of
+from mtmlib.fit.options import Codes, Column, File, Transform, one_of
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:
-    from mtmlib.fit.result import Fit
+    from mtmlib.fit.output.result import Fit
 
 OUTPUTS = Outputs(
     title="Spatial clusters",
@@ -21,6 +21,7 @@ OUTPUTS = Outputs(
         "clusters": ("Clusters", "Clusters are numbered from the largest."),
     },
     variable=("cut", "edge"),
+    figure="mtmlib.fit.spatial.figure:map_figure",
 )
 
 
@@ -32,9 +33,10 @@ def fit_spatial(
     *,
     coordinates: str = "auto",
     missing: Codes = (),
+    transform: Transform = None,
     **options: Any,
 ) -> Fit:
-    """Divide locations into connected regions, each with its own mean response.
+    """Divide locations into connected clusters, each with its own mean response.
 
     Parameters
     ----------
@@ -52,6 +54,8 @@ def fit_spatial(
         or auto, which is degrees if the columns' names say so and otherwise scaled.
     missing
         Further codes for a missing value, such as -999. One written as age=99 holds in that column alone.
+    transform
+        Fit the response's rank-normal scores, or its logarithm. The means are then on that scale.
     **options
         The options of every fit: see `fit_regression`.
 
@@ -67,15 +71,18 @@ def fit_spatial(
     [20, 20]
     """
     from mtmlib.fit.pipeline import run_fit
+    from mtmlib.fit.remedies.transforms import SCALES
     from mtmlib.fit.spatial.data import read_data
     from mtmlib.fit.spatial.problem import SpatialProblem
 
     one_of("kind of coordinates", coordinates, ("auto", "degrees", "planar", "scaled"))
+    if transform is not None:
+        one_of("transform", transform, tuple(SCALES))
     if not all(isinstance(name, str) for name in (x, y, response)) or len({x, y, response}) < 3:
         raise InputError("x, y and response must be the names of three different columns.")
     return run_fit(
         "spatial",
-        lambda: SpatialProblem(read_data(data, x, y, response, coordinates, missing)),
+        lambda: SpatialProblem(read_data(data, x, y, response, coordinates, missing, transform)),
         [data],
         options,
     )

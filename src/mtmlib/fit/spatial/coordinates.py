@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 _LONGITUDE = re.compile(r"(^|[^a-z])(lon|long|lng)($|[^a-z])|longitude", re.IGNORECASE)
 _LATITUDE = re.compile(r"(^|[^a-z])lat($|[^a-z])|latitude", re.IGNORECASE)
-_EARTH_KM = 6371.0
+_EARTH_KM = 6371.0  # This is the mean radius.
 
 
 class Plane(NamedTuple):

@@ -8,13 +8,14 @@ import pandas as pd
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
+from mtmlib.fit.remedies.transforms import transformed
 from mtmlib.fit.spatial.coordinates import Plane, to_plane
 from mtmlib.io.tables import selection
 from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
 
-MOST_LOCATIONS = 1_000_000
+MOST_LOCATIONS = 1_000_000  # Each draw keeps a bit for every location, and the search a row of levels.
 
 
 class Measurements(NamedTuple):
@@ -24,9 +25,18 @@ class Measurements(NamedTuple):
     locations: Floats
     plane: Plane
     values: Floats
+    transform: str | None
 
 
-def read_data(data: Any, x: str, y: str, response: str, coordinates: str, missing: Any = ()) -> Measurements:
+def read_data(
+    data: Any,
+    x: str,
+    y: str,
+    response: str,
+    coordinates: str,
+    missing: Any = (),
+    transform: str | None = None,
+) -> Measurements:
     table = Table.of(data, missing=missing)
     if len(table) > MOST_LOCATIONS:
         raise InputError(
@@ -47,4 +57,11 @@ def read_data(data: Any, x: str, y: str, response: str, coordinates: str, missin
             f"{repeats} row(s) repeat an earlier row's location. Each is joined to that row, and shares "
             "its cluster unless its response stands apart."
         )
-    return Measurements({"x": x, "y": y, "response": response}, rows, locations, plane, values)
+    return Measurements(
+        {"x": x, "y": y, "response": response},
+        rows,
+        locations,
+        plane,
+        transformed(values, transform, response),
+        transform,
+    )

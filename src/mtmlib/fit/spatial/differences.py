@@ -6,8 +6,8 @@ from scipy.sparse import coo_array, csgraph
 
 from mtmlib.backends.arrays import Floats, Integers
 from mtmlib.fit.spatial.pieces import Pieces
-from mtmlib.models.boundaries.moves import MOST_EDGES, Shifts
 from mtmlib.models.scm import SpatialClustering
+from mtmlib.models.scm_shifts.moves import MOST_EDGES, Shifts
 
 
 def shifts_between(model: SpatialClustering, first: NDArray[np.bool_], second: NDArray[np.bool_]) -> Shifts:

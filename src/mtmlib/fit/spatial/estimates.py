@@ -1,21 +1,14 @@
 """The posterior mean at each location, and the best partition that was drawn."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.fit.draws import Draws
 from mtmlib.fit.messages import counted
-from mtmlib.fit.problem import Estimates
+from mtmlib.fit.run.draws import Draws
+from mtmlib.fit.run.problem import Estimates
 from mtmlib.fit.spatial.pieces import Pieces, batches
 from mtmlib.models.scm import SpatialClustering
-
-log = logging.getLogger(__name__)
-
-_FEW_LOCATIONS = 8
-_MANY_TIES = 0.3
 
 
 def _cluster_means(model: SpatialClustering, clusters: np.ndarray, response: Floats) -> Floats:
@@ -52,20 +45,5 @@ def estimate(
         f"The best partition of the {model.p:,} locations has {counted(len(sizes), 'cluster')}. "
         f"The 95% interval for their number is {low:,.0f} to {high:,.0f}."
     )
-    if len(sizes) > 5 and model.p < _FEW_LOCATIONS * len(sizes):
-        _warn_of_small_clusters(model, len(sizes))
     names = rows.tolist()
     return Estimates(tables, draws, [f"{names[u]}-{names[v]}" for u, v in tree.edges.tolist()], findings)
-
-
-def _warn_of_small_clusters(model: SpatialClustering, clusters: int) -> None:
-    ends = model.response[model.tree.edges]
-    ties = np.mean(ends[:, 0] == ends[:, 1])
-    cause = (
-        f"and {ties:.0%} of neighbours have equal responses, which the model takes for regions without "
-        "noise. If the response is a count or a yes or no, average it on a coarser grid."
-        if ties > _MANY_TIES
-        else "so the response looks smooth or skewed, not constant within regions. Trust the means more than "
-        "the clusters, or take its logarithm."
-    )
-    log.warning(f"The clusters average {model.p / clusters:.1f} locations, {cause}")

@@ -6,15 +6,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mtmlib.backends.arrays import Floats
-from mtmlib.fit.spatial.coordinates import Plane
 from mtmlib.report.style import cluster_colours, short_label
 
 
-def map_figure(
-    plane: Plane, tree: np.ndarray, values: Floats, clusters: pd.DataFrame, name: str
-) -> tuple[Figure, str]:
-    figure, points, labels = Figure((9, 3.9)), plane.shown, clusters["cluster"].to_numpy() - 1
+def map_figure(tables: dict[str, pd.DataFrame], arrays: dict[str, np.ndarray]) -> tuple[Figure, str]:
+    points, tree, values = arrays["points"], arrays["tree"], arrays["response"]
+    clusters, (across, up, name) = tables["clusters"], arrays["names"]
+    figure, labels = Figure((9, 3.9)), clusters["cluster"].to_numpy() - 1
     observed, fitted, partition = panels = figure.subplots(1, 3, sharex=True, sharey=True)
     dots = {"s": float(np.clip(4000 / len(points), 0.4, 30)), "linewidths": 0, "rasterized": True}
     low, high = np.quantile(values, [0.005, 0.995])
@@ -29,11 +27,11 @@ def map_figure(
         partition.add_collection(lines).set_rasterized(True)
     partition.scatter(*points.T, c=cluster_colours(labels), **dots)
     for axes, title in zip(panels, ("observed", "posterior mean", "best partition"), strict=True):
-        axes.set(title=title, xlabel=short_label(plane.axes[0]))
+        axes.set(title=title, xlabel=short_label(across))
         axes.xaxis.set_major_locator(MaxNLocator(3, prune="both"))
-        if plane.kind != "scaled" and np.ptp(points, axis=0).min() > np.ptp(points, axis=0).max() / 4:
+        if arrays["share_a_unit"] and np.ptp(points, axis=0).min() > np.ptp(points, axis=0).max() / 4:
             axes.set_aspect("equal")
-    observed.set_ylabel(short_label(plane.axes[1]))
+    observed.set_ylabel(short_label(up))
     return figure, (
         "The response, its mean over all partitions drawn, and the most probable partition. A cluster is a "
         "connected piece of the locations' minimum spanning tree; colours repeat after twenty."

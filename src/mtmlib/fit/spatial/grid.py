@@ -16,11 +16,11 @@ from mtmlib.backends.jit.cache import compiled
 from mtmlib.backends.jit.random import Stream, skip, uniform
 from mtmlib.fit.spatial.pieces import Pieces
 from mtmlib.models.scm import SpatialClustering
-from mtmlib.samplers.weighing import log_add, pick, total_of
+from mtmlib.samplers.kernels.batch import log_add, pick, total_of
 
 _SPACING = 0.25  # The levels are this many standard deviations of the noise apart, if they can be.
 _REACH = 2.0  # They reach this many from each response, to cover the mean of a cluster of one.
-_MOST_LEVELS, _MOST_ENTRIES = 128, 2**25
+_MOST_LEVELS, _MOST_ENTRIES = 128, 2**25  # The table of levels by location stays within 128 MB.
 
 
 class LevelGrid(NamedTuple):

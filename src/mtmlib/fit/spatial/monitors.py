@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats, Integers
-from mtmlib.fit.draws import Draws
+from mtmlib.fit.run.draws import Draws
 from mtmlib.fit.spatial.pieces import Pieces, batches
 from mtmlib.models.scm import SpatialClustering
 
-_MOST_MEANS = 40
+_MOST_MEANS = 40  # These are the least agreed, so checking more would add only time and false alarms.
 _UNIT = 1e-4  # Means are checked in this unit, so that the checks do not take small changes for rounding.
 
 

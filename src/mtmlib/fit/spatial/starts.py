@@ -10,10 +10,10 @@ from mtmlib.fit.spatial.grid import draw_partitions
 from mtmlib.fit.spatial.pieces import Pieces
 from mtmlib.fit.threads import threads
 from mtmlib.models.base import State
-from mtmlib.models.boundaries.moves import Shifts
 from mtmlib.models.scm import SpatialClustering
+from mtmlib.models.scm_shifts.moves import Shifts
 
-_WARMUP_SWEEPS = _KEPT_SWEEPS = 5
+_WARMUP_SWEEPS = _KEPT_SWEEPS = 5  # Only the variance needs sweeps to settle, and each reads the whole map.
 _MEDIAN_GAP = 0.954  # This is the median distance between two standard normal numbers.
 _MOST_THREADS = 4  # Each holds a table of up to 128 MB.
 _MARGIN, _MARGIN_PER_CUT = 10.0, 0.05

@@ -1,8 +1,11 @@
 """Read the genotypes of a PLINK .bed file, a block of variants at a time."""
 
+import hashlib
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from bed_reader import open_bed
@@ -12,16 +15,51 @@ from mtmlib.errors import InputError
 log = logging.getLogger(__name__)
 
 MAX_GENOTYPES = 250_000_000
+"""No more than this are held in memory at once."""
 BLOCK_GENOTYPES = 4_000_000
 MAGIC = b"\x6c\x1b\x01"  # the last byte says that a variant's genotypes lie together
 MISSING = -127  # bed-reader's code in int8
 
 
-def check_limit(path: Path, samples: int, variants: int) -> None:
-    if samples * variants > MAX_GENOTYPES:
+@dataclass(frozen=True)
+class StoredDosages:
+    """A matrix of samples by variants that stays in its .bed. `dosages[rows, columns]` reads a part of it."""
+
+    bed: open_bed
+    rows: np.ndarray
+    columns: np.ndarray
+    means: np.ndarray
+    """Each variant's mean, once its missing genotypes are filled in."""
+    fills: np.ndarray
+    """What they are filled with: the mean of the others, in single precision."""
+    has_gaps: bool
+    checksum: str
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    def calls(self, rows: slice) -> np.ndarray:
+        """Return some samples' genotypes as the file has them."""
+        return self.bed.read((self.rows[rows], self.columns), dtype="int8")
+
+    def __getitem__(self, index: tuple[slice, Any]) -> np.ndarray:
+        rows, columns, fills = self.rows[index[0]], self.columns[index[1]], self.fills[index[1]]
+        dosages = np.empty((len(rows), len(columns)), np.float32 if self.has_gaps else np.int8, order="F")
+        for span, block in _blocks(self.bed, rows, columns):
+            dosages[:, span] = block
+            if self.has_gaps:
+                np.copyto(dosages[:, span], fills[span], where=block == MISSING)
+        return dosages
+
+
+def check_limit(path: Path, samples: int, variants: int, most_stored: int = 0) -> None:
+    """Up to `most_stored` variants may have any number of samples."""
+    if samples * variants > MAX_GENOTYPES and variants > most_stored:
         raise InputError(
             f"{path}: {samples:,} samples by {variants:,} variants is past the limit of {MAX_GENOTYPES:,} "
-            "genotypes. Thin the variants (`plink --indep-pairwise`) or take a part of them (--region)."
+            f"genotypes{f', above which a linear fit takes {most_stored:,} variants' * bool(most_stored)}. "
+            "Thin the variants (`plink --indep-pairwise`) or take a part of them (--region)."
         )
 
 
@@ -39,14 +77,16 @@ def open_checked(path: Path, samples: int, variants: int) -> open_bed:
     return open_bed(path, iid_count=samples, sid_count=variants, count_A1=True, num_threads=1)
 
 
-def read_varying(bed: open_bed, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the dosages of those `columns` that vary among `rows`, and their positions in the file."""
-    # A first pass settles the result's shape and type, so that it is allocated once and never copied.
-    gaps, varies = np.zeros(len(columns), np.int64), np.zeros(len(columns), bool)
+def find_varying(bed: open_bed, rows: np.ndarray, columns: np.ndarray) -> StoredDosages:
+    """Read the genotypes once, to find those `columns` that vary among `rows`, and their means."""
+    gaps, sums = np.zeros((2, len(columns)), np.int64)
+    varies, checksum = np.zeros(len(columns), bool), hashlib.sha256()
     for span, block in _blocks(bed, rows, columns):
-        missing = block == MISSING
-        gaps[span] = missing.sum(axis=0)
-        varies[span] = block.max(axis=0) > np.where(missing, np.int8(2), block).min(axis=0)
+        gaps[span] = (block == MISSING).sum(axis=0, dtype=np.int32)
+        sums[span] = block.sum(axis=0, dtype=np.int32) - MISSING * gaps[span]
+        # Without its sign, the code for a missing genotype is larger than any call.
+        varies[span] = block.max(axis=0) > block.view(np.uint8).min(axis=0)
+        checksum.update(block.T.data)
     if not varies.any():
         raise InputError(
             f"{bed.location}: no variant varies among the {len(rows)} sample(s) kept. "
@@ -58,13 +98,8 @@ def read_varying(bed: open_bed, rows: np.ndarray, columns: np.ndarray) -> tuple[
     if constant := np.count_nonzero(~varies & ~empty):
         log.info(f"{bed.location}: dropped {constant} variant(s) constant among the samples kept.")
 
-    columns, gaps = columns[varies], gaps[varies]
-    dosages = np.empty((len(rows), len(columns)), np.float32 if gaps.any() else np.int8, order="F")
-    for span, block in _blocks(bed, rows, columns):
-        dosages[:, span] = block
-        if gaps[span].any():
-            missing = block == MISSING
-            np.copyto(dosages[:, span], block.mean(axis=0, where=~missing), where=missing)
+    columns, gaps, sums = columns[varies], gaps[varies], sums[varies]
+    fills = (sums / (len(rows) - gaps)).astype(np.float32)
     if gaps.any():
         log.info(
             f"{bed.location}: filled {gaps.sum()} missing genotype(s) in {np.count_nonzero(gaps)} "
@@ -74,7 +109,8 @@ def read_varying(bed: open_bed, rows: np.ndarray, columns: np.ndarray) -> tuple[
         f"{bed.location}: kept {len(rows)} samples and {len(columns)} variants. "
         "A dosage counts allele A1, column 5 of the .bim."
     )
-    return dosages, columns
+    means = (sums + gaps * fills) / len(rows)
+    return StoredDosages(bed, rows, columns, means, fills, bool(gaps.any()), checksum.hexdigest())
 
 
 def _blocks(bed: open_bed, rows: np.ndarray, columns: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

@@ -5,12 +5,15 @@ The readers import what they need when called, so that a workflow can list its i
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import logging
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mtmlib.errors import InputError
+from mtmlib.io.genotypes.formats import refuse_unread_format
+from mtmlib.io.inputs import has_file
 
 if TYPE_CHECKING:
     import numpy as np
@@ -18,16 +21,29 @@ if TYPE_CHECKING:
 
     from mtmlib.io.genotypes.regions import Region
 
+log = logging.getLogger(__name__)
+
 SUFFIXES = (".bed", ".bim", ".fam")
+
+
+class Genome(NamedTuple):
+    """Where the rest of the samples' genotypes are, from which their kinship follows."""
+
+    bed: Path
+    ids: pd.DataFrame  # fid, iid of every sample in the file
+    rows: np.ndarray  # those that were kept
+    is_elsewhere: np.ndarray  # for every variant in the file, whether it is off the region's chromosome
 
 
 @dataclass(frozen=True)
 class Genotypes:
-    dosages: np.ndarray  # samples x variants, column-major; int8, or float32 if means were filled in
+    dosages: Any  # samples x variants: column-major int8, float32 if means were filled in, or StoredDosages
     response: np.ndarray  # float64, or text if it has just two values
     covariates: pd.DataFrame
     samples: pd.DataFrame  # fid, iid, in the order of the .fam
     variants: pd.DataFrame  # variable, chromosome, position, counted_allele, other_allele
+    genome: Genome
+    left_out: dict[str, np.ndarray]  # the phenotype table's other columns
 
 
 def plink_files(bed: str | Path) -> list[Path]:
@@ -44,6 +60,7 @@ def is_plink(data: object, phenotypes: object = None) -> bool:
     if path and (path.suffix.lower() in SUFFIXES or (not path.is_file() and Path(f"{data}.bed").is_file())):
         return True
     if phenotypes is not None:
+        refuse_unread_format(data, may_be_genotypes=True)
         raise InputError(
             "A phenotype table goes with genotypes. Give a .bed, or put all columns in one table."
         )
@@ -59,11 +76,13 @@ def read_genotypes(
     exclude: Collection[str] = (),
     missing: Any = (),
     region: Region | None = None,
+    most_stored: int = 0,
 ) -> Genotypes:
     """Read the samples that have a response and all covariates, and the variants that vary among them.
 
     Without `phenotypes` the response is column 6 of the .fam. `exclude` names variants to leave out.
     With a `region`, only the genotypes in it are read, and only they count toward the limit on size.
+    Past that limit, up to `most_stored` variants are left in the file.
     """
     import numpy as np
 
@@ -71,40 +90,56 @@ def read_genotypes(
 
     bed_path, bim_path, fam_path = existing_files(bed)
     fam = samples.read_fam(fam_path)
-    rows, values, adjusters = samples.select_samples(fam, fam_path, phenotypes, response, covariates, missing)
+    rows, values, adjusters, left_out = samples.select_samples(
+        fam, fam_path, phenotypes, response, covariates, missing
+    )
     if region is None:
-        dosages.check_limit(bed_path, len(rows), variants.count_variants(bim_path) - len(set(exclude)))
+        count = variants.count_variants(bim_path) - len(set(exclude))
+        dosages.check_limit(bed_path, len(rows), count, most_stored)
     bim = variants.read_bim(bim_path) if region is None else variants.read_bim_again(bim_path)
     wanted = variants.not_excluded(bim, exclude, bim_path)
     if region is not None:
-        wanted = wanted[np.isin(wanted, region.find(bim["chromosome"], bim["position"], bim_path))]
-        dosages.check_limit(bed_path, len(rows), len(wanted))
+        inside = region.find(bim["chromosome"], bim["position"], bim_path, bim["variable"])
+        wanted = wanted[np.isin(wanted, inside)]
+        dosages.check_limit(bed_path, len(rows), len(wanted), most_stored)
+    if negative := np.count_nonzero(bim["position"].iloc[wanted] < 0):
+        log.info(
+            f"{bim_path}: kept {negative} variant(s) with a negative position, which PLINK would ignore."
+        )
     reader = dosages.open_checked(bed_path, len(fam), len(bim))
-    matrix, columns = dosages.read_varying(reader, rows, wanted)
+    stored = dosages.find_varying(reader, rows, wanted)
+    columns = stored.columns
     variants.warn_of_sex_chromosomes(bim, columns, bim_path)
+    own = bim["chromosome"].iloc[wanted if region else []].unique()
     return Genotypes(
-        dosages=matrix,
+        dosages=stored if len(rows) * len(columns) > dosages.MAX_GENOTYPES else stored[:, :],
         response=values,
         covariates=adjusters,
         samples=fam.loc[rows, ["fid", "iid"]].reset_index(drop=True),
-        variants=bim.loc[columns].reset_index(drop=True),
+        variants=bim.loc[columns].drop(columns="identifier").reset_index(drop=True),
+        genome=Genome(bed_path, fam[["fid", "iid"]], rows, ~bim["chromosome"].isin(own).to_numpy()),
+        left_out=left_out,
     )
 
 
-def read_dosages(bed: str | Path, variables: Sequence[str], counted_alleles: Sequence[str]) -> pd.DataFrame:
-    """Count the given allele of each named variant in every sample; NaN where the genotype is missing."""
+def dosage_blocks(
+    bed: str | Path, variables: Sequence[str], counted_alleles: Sequence[str]
+) -> Iterator[pd.DataFrame]:
+    """Count the given allele of each named variant, a block of samples at a time; NaN where it is missing."""
     import pandas as pd
 
     from mtmlib.io.genotypes import dosages, samples, variants
 
     bed_path, bim_path, fam_path = existing_files(bed)
     fam, bim = samples.read_fam(fam_path), variants.read_bim(bim_path)
-    dosages.check_limit(bed_path, len(fam), len(variables))
     columns, flipped = variants.locate(bim, variables, counted_alleles, bim_path)
-    counts = dosages.open_checked(bed_path, len(fam), len(bim)).read((slice(None), columns), dtype="float64")
-    counts[:, flipped] = 2 - counts[:, flipped]
+    reader = dosages.open_checked(bed_path, len(fam), len(bim))
     index = pd.MultiIndex.from_frame(fam[["fid", "iid"]])
-    return pd.DataFrame(counts, index=index, columns=list(variables), copy=False)
+    step = 1 + 4 * dosages.BLOCK_GENOTYPES // max(1, len(columns))  # Each block seeks every variant anew.
+    for span in (slice(first, first + step) for first in range(0, len(fam), step)):
+        counts = reader.read((span, columns), dtype="float64")
+        counts[:, flipped] = 2 - counts[:, flipped]
+        yield pd.DataFrame(counts, index=index[span], columns=list(variables), copy=False)
 
 
 def read_covariates(
@@ -125,7 +160,7 @@ def read_covariates(
 
 def existing_files(bed: str | Path) -> list[Path]:
     paths = plink_files(bed)
-    if absent := [str(path) for path in paths if not path.is_file()]:
+    if absent := [str(path) for path in paths if not has_file(path)]:
         raise InputError(
             f"Cannot find {', '.join(absent)}. PLINK data are three files with one prefix: .bed, .bim and "
             ".fam. Check the path, or make them with `plink --make-bed`."

@@ -47,7 +47,9 @@ class Region:
     def __str__(self) -> str:
         return self.chromosome if self.end is None else f"{self.chromosome}:{self.start}-{self.end}"
 
-    def find(self, chromosomes: pd.Series, positions: pd.Series, source: object) -> np.ndarray:
+    def find(
+        self, chromosomes: pd.Series, positions: pd.Series, source: object, names: pd.Series | None = None
+    ) -> np.ndarray:
         """Return the row numbers of the variants in the region. It is an error if there are none."""
         import numpy as np
 
@@ -59,6 +61,14 @@ class Region:
             raise InputError(
                 f"{source} has no variant in the region {self}. Those on that chromosome {span}. "
                 "Check the region, and that it is in base pairs of the same genome build."
+            )
+        if self.end is not None and (is_unplaced := on_chromosome & ~(positions > 0)).any():
+            listed = "" if names is None else f": {examples(names[is_unplaced])}"
+            log.warning(
+                f"{source}: --region leaves out {is_unplaced.sum():,} variant(s) on chromosome "
+                f"{self.chromosome} that have no position{listed}. If one is causal, its neighbours are "
+                f"found instead. Give them positions, or take the whole chromosome with "
+                f"--region {self.chromosome}."
             )
         log.info(f"{source}: {inside.sum():,} of {len(inside):,} variants lie in the region {self}.")
         return np.flatnonzero(inside)

@@ -45,8 +45,8 @@ def select_samples(
     response: str | None,
     covariates: Sequence[str],
     missing: Any,
-) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
-    """Return the rows of the .fam that have complete data, with their response and covariates."""
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame, dict[str, np.ndarray]]:
+    """Return the rows of the .fam that have complete data, with their response, covariates and the rest."""
     if phenotypes is None:
         if response is not None or covariates:
             raise InputError(
@@ -69,8 +69,11 @@ def select_samples(
     elif found == {0, 1, 2}:  # In a table, these may as well be counts.
         log.warning(f"{source}: {response!r} is 0, 1 or 2. If 0 means missing, as in PLINK, write NA.")
     adjusters = pd.DataFrame(table.select(covariates), range(len(table)))
+    adjusters.attrs["units"] = table.units(covariates)
     kept = _complete(values, adjusters, response, source)
-    return rows[kept], values[kept], adjusters[kept].reset_index(drop=True)
+    others = table.unchecked(name for name in table.columns if name not in (response, *covariates))
+    others = {name: column[kept] for name, column in others.items()}
+    return rows[kept], values[kept], adjusters[kept].reset_index(drop=True), others
 
 
 def _fam_phenotype(fam: pd.DataFrame, path: Path, missing: Any) -> Table:
@@ -106,7 +109,9 @@ def match_covariates(
     text_columns: Collection[str],
 ) -> pd.DataFrame:
     rows, table = _matched_rows(fam, fam_path, phenotypes, missing, text_columns)
-    return pd.DataFrame(table.select(names), rows).reindex(fam.index)
+    covariates = pd.DataFrame(table.select(names), rows).reindex(fam.index)
+    covariates.attrs["units"] = table.units(names)
+    return covariates
 
 
 def _matched_rows(

@@ -56,17 +56,14 @@ def _parse_bim(path: Path, lines: list[tuple[int, str]] | None) -> tuple[pd.Data
     # A position may be any number, so none is suspected of being a code for a missing value.
     positions = replace(table, columns={"position": table["position"]._replace(doubt="")}).numbers("position")
     bim["position"] = np.nan_to_num(positions).astype(np.int64)
-    if unplaced := np.count_nonzero(bim["position"] < 0):
-        notes.append(
-            f"{path}: kept {unplaced} variant(s) with a negative position, which PLINK would ignore."
-        )
+    bim["identifier"] = bim["variable"].mask(bim["variable"] == ".")  # As written, so it may repeat.
     nameless = (bim["variable"] == ".") | bim["variable"].duplicated(keep=False)
     if nameless.any():
         notes.append(
             f"{path}: named {nameless.sum()} variant(s) with no ID of their own by place and alleles."
         )
         bim["variable"] = unique_names(bim["variable"].mask(nameless, place_names(bim)).tolist(), path)
-    return bim[["variable", "chromosome", "position", "counted_allele", "other_allele"]], notes
+    return bim[["variable", "chromosome", "position", "counted_allele", "other_allele", "identifier"]], notes
 
 
 def warn_of_sex_chromosomes(bim: pd.DataFrame, used: np.ndarray, path: Path) -> None:

@@ -1,13 +1,10 @@
 """Tell the format of a network's file, and pass the file to its reader."""
 
 import re
-import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import check_size, file_kind, opening_text
@@ -18,6 +15,7 @@ from mtmlib.io.networks.links import Links
 from mtmlib.io.networks.matrices import matrix_from_cells, matrix_from_frame
 from mtmlib.io.networks.objects import links_from_object
 from mtmlib.io.networks.pajek import read_pajek
+from mtmlib.io.numpy_files import read_arrays
 from mtmlib.io.tables.reading import read_cells, read_parquet
 
 Reader = Callable[[Path], Links]
@@ -92,19 +90,7 @@ def _from_json(path: Path, is_matrix: bool, is_bipartite: bool) -> Links:
 
 
 def _read_array(path: Path) -> Any:
-    """Read what `numpy.save` or `scipy.sparse.save_npz` wrote."""
-    from scipy.sparse import load_npz
-
-    try:
-        if file_kind(path) != "workbook":  # A workbook, too, is a zip archive.
-            check_size(path, path.stat().st_size)
-            return np.load(path)
-        with zipfile.ZipFile(path) as archive:
-            check_size(path, sum(member.file_size for member in archive.infolist()))
-        return load_npz(path)
-    except InputError:
-        raise
-    except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        raise InputError(
-            f"{path} is not one array of numbers. Save it with numpy.save or scipy.sparse.save_npz."
-        ) from None
+    check_size(path, path.stat().st_size)
+    if len(arrays := list(read_arrays(path).values())) != 1:
+        raise InputError(f"{path} holds {len(arrays)} arrays. Save one, with numpy.save.")
+    return arrays[0]

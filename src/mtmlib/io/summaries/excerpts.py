@@ -1,8 +1,9 @@
-"""Take the lines of a region out of a text file that covers a genome, and hold no others in memory."""
+"""Take the lines of a locus out of a text file that covers a genome, and hold no others in memory."""
 
 import logging
-from collections.abc import Iterable
-from functools import cache
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,40 @@ log = logging.getLogger(__name__)
 
 LARGE_BYTES = 2_000_000
 """A smaller file is read whole, by the reader that forgives more of what a spreadsheet does to a table."""
+PLACE_IN_NAME = re.compile(
+    r"^(?:chr)?(?P<chromosome>\d\d?|X|Y|MT?)[:_](?P<position>\d+)"
+    r"(?:[:_](?P<reference>[ACGT]+)[:_/](?P<alternative>[ACGT]+))?"
+)
+"""The start of an ID such as 1:100, 1:100:G:A or GTEx's chr1_100_G_A_b38."""
+
+
+class Scope(NamedTuple):
+    """The variants that the LD has, for statistics that cover more and to which no region applies."""
+
+    names: set[str]
+    spans: Mapping[str, tuple[float, float]]
+    """The first and last position, by the chromosome's name in `as_in_humans`."""
+    most_rows: int
+    """A table with no more rows than this is taken to be of the locus already."""
+
+    def holds(self, names: list[str], place: tuple[str, int] | None) -> bool:
+        if not self.names.isdisjoint(names):
+            return True
+        if place is None and (found := next(filter(None, map(PLACE_IN_NAME.match, names)), None)):
+            place = found["chromosome"], int(found["position"])
+        span = place and self.spans.get(as_in_humans(place[0]))
+        return bool(place and span and span[0] <= place[1] <= span[1])
+
+    def refusal(self, source: object) -> InputError:
+        if not self.names:
+            return InputError(
+                f"{source} gives no positions, so --region cannot apply. Add the columns chromosome and "
+                "position, or give the LD as a PLINK panel."
+            )
+        return InputError(
+            f"{source} names none of the variants that the LD has at this locus. Check that both have the "
+            "same IDs, or positions of the same genome build."
+        )
 
 
 class Excerpt(NamedTuple):
@@ -77,7 +112,7 @@ def _take(
 
     @cache
     def on_chromosome(name: str) -> list[tuple[Region, Excerpt]]:
-        return [pair for pair in found if _as_in_humans(pair[0].chromosome) == _as_in_humans(name)]
+        return [pair for pair in found if as_in_humans(pair[0].chromosome) == as_in_humans(name)]
 
     (chromosome_at, position_at), total, splits = fields, 0, max(fields) + 1
     for number, line in lines:
@@ -88,14 +123,44 @@ def _take(
         if not (near := on_chromosome(cells[chromosome_at]) if is_whole else found):
             continue
         text = cells[position_at].strip() if is_whole else ""
-        position = int(text) if text.isdecimal() else None
+        position = int(text) if text.isdecimal() else 0
         for region, kept in near:
-            if position is None or not region.end or region.start <= position <= region.end:
+            if not position or not region.end or region.start <= position <= region.end:
                 kept.lines.append((number, line))
                 kept.rows.append(total - 1)
     return {region: kept._replace(total=total) for region, kept in found}
 
 
-def _as_in_humans(name: str) -> str:
+def excerpt_of_scope(
+    lines: Iterable[tuple[int, str]],
+    scope: Scope | None,
+    trait: str | None,
+    separator: str | None,
+    name_fields: list[int],
+    place_fields: tuple[int, int] | None,
+) -> Excerpt:
+    """Take the lines that name the trait, which alone count as rows. If they are many, take the scope's."""
+    every, held, total = list[tuple[int, str]](), Excerpt([], [], 0), 0
+    for number, line in lines:
+        if line.isspace() or (trait and trait not in line):
+            continue
+        cells = line.replace('"', "").rstrip("\r\n").split(separator)
+        if trait and trait not in map(str.strip, cells):
+            continue
+        if not scope or total < scope.most_rows:
+            every.append((number, line))
+        place = None
+        if place_fields and max(place_fields) < len(cells) and cells[place_fields[1]].isdecimal():
+            place = cells[place_fields[0]], int(cells[place_fields[1]])
+        if scope and scope.holds([cells[at].strip() for at in name_fields if at < len(cells)], place):
+            held.lines.append((number, line))
+            held.rows.append(total)
+        total += 1
+    return Excerpt(every, list(range(total)), total) if len(every) == total else held._replace(total=total)
+
+
+@lru_cache(maxsize=1000)
+def as_in_humans(name: str) -> str:
+    """Spell a chromosome in one way, with PLINK's numbers for X, Y and MT read as in humans."""
     code = chromosome_code(name.strip(' "'))
     return HUMAN_NUMBERS.get(code, code)

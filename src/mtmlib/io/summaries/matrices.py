@@ -1,9 +1,9 @@
 """Read an LD matrix, and check that it is one."""
 
 import logging
-import zipfile
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,28 +11,36 @@ from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
-from mtmlib.io.decoding import check_size, file_kind, inspect_text
+from mtmlib.io.decoding import file_kind, inspect_text
+from mtmlib.io.inputs import has_file
 from mtmlib.io.labels import examples
-from mtmlib.io.summaries.numeric import numeric_table
+from mtmlib.io.numpy_files import read_arrays
+from mtmlib.io.summaries.numeric import NumberColumns
 from mtmlib.io.tables.containers import as_frame, is_sparse
 from mtmlib.io.tables.grid import Grid
 from mtmlib.io.tables.layout import split_header
 from mtmlib.io.tables.numbers import is_word
 from mtmlib.io.tables.raw import RawTable
 from mtmlib.io.tables.reading import from_cells, read_cells, read_raw
-from mtmlib.io.tables.table import Table
 
 log = logging.getLogger(__name__)
 
 _ROUNDING = 0.0051  # A correlation that was written with two decimals may be off by this much.
-_SQUARE = "Give one row and one column for each variant, as `plink --r square --keep-allele-order` writes."
+PLINK_COMMAND = "plink --bfile PANEL --r square --make-just-bim --out ld"
+"""The .bim and the log that this leaves beside the matrix say which allele each r is for."""
+SQUARE = f"Give one row and one column for each variant, as `{PLINK_COMMAND}` writes, or the panel itself."
 
 
-class Matrix(NamedTuple):
+@dataclass(frozen=True)
+class Matrix:
     source: str
     values: Any
     """Square. It may be sparse, or mapped from a file, so that only a region's part need be in memory."""
     names: list[str] | None
+    variants: pd.DataFrame | None = None
+    """With the columns of a .bim, though perhaps no places, if the alleles are known."""
+    is_half: bool = False
+    """Whether the matrix is these values plus their transpose, as PolyFun stores it."""
 
 
 def read_matrix(data: Any) -> Matrix:
@@ -46,7 +54,7 @@ def read_matrix(data: Any) -> Matrix:
         values, names = _from_table(read_raw(data, source), is_named=as_frame(data) is not None)
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         shape = " by ".join(f"{size:,}" for size in values.shape) or "one number"
-        raise InputError(f"{source} is {shape}, and so not square. {_SQUARE}")
+        raise InputError(f"{source} is {shape}, and so not square. {SQUARE}")
     if names is not None and len(names) != values.shape[0]:
         raise InputError(f"{source} has {values.shape[0]:,} rows, but {len(names):,} names. Write it again.")
     return Matrix(source, values, names)
@@ -62,36 +70,23 @@ def _from_file(path: Path) -> tuple[Any, list[str] | None]:
         values, names = _from_table(read_raw(path, ""), is_named=True)
     else:
         values, names = _from_cells(read_cells(path, prefer_spaces=True))
-    if names is None and (listed := Path(f"{path}.vars")).is_file():  # PLINK 2 lists the IDs there.
-        log.info(f"{path}: took the variants' names from {listed.name}.")
-        names = inspect_text(listed).read().split()
-    return values, names
+    return values, names or listed_names(path)
+
+
+def listed_names(path: Path) -> list[str] | None:
+    """Return the IDs that PLINK 2 lists beside a matrix, if it does."""
+    if not has_file(listed := Path(f"{path}.vars")):
+        return None
+    log.info(f"{path}: took the variants' names from {listed.name}.")
+    return inspect_text(listed).read().split()
 
 
 def _from_numpy(path: Path) -> tuple[Any, list[str] | None]:
-    try:
-        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            arrays = {path.name: loaded}
-        else:
-            with loaded:
-                check_size(path, sum(member.file_size for member in loaded.zip.infolist()))
-                arrays = {name: np.asarray(array) for name, array in loaded.items()}
-        if {"format", "shape", "data"} <= arrays.keys():
-            from scipy.sparse import load_npz
-
-            return load_npz(path).tocsr(), None
-    except InputError:
-        raise
-    except (ValueError, OSError, EOFError, KeyError, zipfile.BadZipFile):
-        raise InputError(
-            f"{path} is damaged, or holds Python objects, which are not safe to load. Save it again with "
-            "numpy.save or numpy.savez, giving any names as an array of str."
-        ) from None
+    arrays = read_arrays(path)
     matrices = [name for name, array in arrays.items() if array.ndim == 2 and array.dtype.kind in "fiu"]
     if len(matrices) != 1:
         held = ", ".join(f"{name!r} ({array.dtype}, shape {array.shape})" for name, array in arrays.items())
-        raise InputError(f"{path} must hold one matrix of numbers, but holds {held or 'nothing'}. {_SQUARE}")
+        raise InputError(f"{path} must hold one matrix of numbers, but holds {held or 'nothing'}. {SQUARE}")
     values = arrays[matrices[0]]
     texts = [array.astype(str) for array in arrays.values() if array.ndim == 1 and array.dtype.kind in "SU"]
     # Alleles and chromosomes repeat, and names do not.
@@ -101,9 +96,9 @@ def _from_numpy(path: Path) -> tuple[Any, list[str] | None]:
 def _from_cells(grid: Grid) -> tuple[Floats, list[str] | None]:
     first = grid.row(0)
     if {"SNP_A", "SNP_B"} <= set(first) or {"ID_A", "ID_B"} <= set(first):
-        raise InputError(f"{grid.path} lists pairs of variants, and is not a matrix. {_SQUARE}")
+        raise InputError(f"{grid.path} lists pairs of variants, and is not a matrix. {SQUARE}")
     if len(grid) > 2 and (np.diff(grid.widths[1:]) == 1).all():
-        raise InputError(f"{grid.path} holds only a triangle of the matrix, and so is not square. {_SQUARE}")
+        raise InputError(f"{grid.path} holds only a triangle of the matrix, and so is not square. {SQUARE}")
     if len(grid) > 1 and all(cell.isdecimal() for cell in first[1:]) and _are_distinct(first):
         return _from_table(from_cells(first, grid[1:]), is_named=True)  # positions, or pandas' 0, 1, 2, ...
     if any(map(is_word, first[1:])) or (not any(first[1:2]) and is_word(first[0])):
@@ -112,7 +107,7 @@ def _from_cells(grid: Grid) -> tuple[Floats, list[str] | None]:
         row = int(ragged.argmax())
         raise InputError(
             f"{grid.place(row)}: {grid.widths[row]:,} cell(s), but the first row has {len(first):,}, so the "
-            f"matrix is not square. {_SQUARE}"
+            f"matrix is not square. {SQUARE}"
         )
     header = [str(at + 1) if cell else "" for at, cell in enumerate(first)]
     header[1:-1] = map(str, range(2, len(first)))
@@ -126,12 +121,12 @@ def _are_distinct(cells: list[str]) -> bool:
 
 def _from_table(raw: RawTable, is_named: bool) -> tuple[Floats, list[str] | None]:
     """Return the numbers, and the names that the header, the first column or the index gives."""
-    table, columns = Table.of(raw), list(raw.names)
+    columns = list(raw.names)
+    numbers = NumberColumns(raw, dict(zip(columns, columns, strict=True)), trusted=set(columns))
     rows = None if isinstance(raw.index, pd.RangeIndex) else raw.index.astype(str).tolist()
-    if table[columns[0]].kind in ("text", "categories") and len(columns) > 1:
+    if numbers.table[columns[0]].kind in ("text", "categories") and len(columns) > 1:
         rows = raw.text(columns.pop(0)).to_pylist()
-    trusted = numeric_table(table, columns, trusted=set(columns))
-    values = np.array(list(trusted.select(columns, numeric=True).values()), float).T
+    values = np.array([numbers.take(name) for name in columns], float).T
     if not (is_named and raw.is_named) or _are_generic(columns):
         return values, None if rows is None or _are_generic(rows) else rows
     if rows and rows != columns and sorted(rows) == sorted(columns):
@@ -161,6 +156,7 @@ def correlations(matrix: Matrix, places: NDArray[np.int64], names: list[str]) ->
         else matrix.values[np.ix_(places, places)]
     )
     values, source = np.asarray(part.toarray() if is_sparse(part) else part, float), matrix.source
+    values = values + values.T if matrix.is_half else values
     # A variant that does not vary has no correlations, which programs write as NaN or as zeros.
     is_empty = ~np.isfinite(values) | (values == 0)
     is_lone = (~np.isfinite(values)).sum(axis=1) >= max(len(values) - 1, 2)
@@ -183,29 +179,33 @@ def correlations(matrix: Matrix, places: NDArray[np.int64], names: list[str]) ->
     if (variances <= 0).any():
         raise InputError(
             f"{source} is not a correlation matrix: its diagonal should be 1, but is {variances.min():g} "
-            f"for {names[variances.argmin()]!r}. {_SQUARE}"
+            f"for {names[variances.argmin()]!r}. {SQUARE}"
         )
     scales = 1 / np.sqrt(variances)
-    scaled = values * scales[:, None] * scales
-    if (asymmetry := np.abs(scaled - scaled.T)).max() > 2 * _ROUNDING:
-        row, column, both = pair(asymmetry)
+    values *= scales[:, None]  # The matrix may take a gigabyte, so one other serves for all the checks.
+    values *= scales
+    spare = np.subtract(values, values.T, order="C")
+    if np.abs(spare, out=spare).max() > 2 * _ROUNDING:
+        row, column, both = pair(spare)
         is_triangle = not (np.triu(values, 1).any() and np.tril(values, -1).any())
         raise InputError(
             f"{source} is not symmetric: for {both} it has {values[row, column]:.4g} on one side and "
             f"{values[column, row]:.4g} on the other. "
             + ("Fill in its other triangle." if is_triangle else "Put its rows and columns in one order.")
         )
-    if (sizes := np.abs(scaled)).max() > 1 + _ROUNDING:
-        row, column, both = pair(sizes)
+    if np.abs(values, out=spare).max() > 1 + _ROUNDING:
+        row, column, both = pair(spare)
         raise InputError(
             f"{source} is not a correlation matrix: it gives {both} a correlation of "
-            f"{scaled[row, column]:.4g}. {_SQUARE}"
+            f"{values[row, column]:.4g}. {SQUARE}"
         )
     if (is_scaled := np.abs(variances - 1) > _ROUNDING).any():
         log.warning(
             f"{source}: the diagonal is not 1 for {examples(np.array(names, object)[is_scaled])}, so it is "
             "taken for a covariance matrix, and scaled to correlations."
         )
-    values = np.clip((scaled + scaled.T) / 2, -1, 1)
+    values = np.add(values, values.T, out=spare)
+    values /= 2
+    values.clip(-1, 1, out=values)
     np.fill_diagonal(values, 1)
     return values, is_known

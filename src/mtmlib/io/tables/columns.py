@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mtmlib.io.tables import numbers
-from mtmlib.io.tables.dates import Moment, are_packed_dates, is_time, read_hours, read_moment
+from mtmlib.io.tables.cells.dates import OFFSETS, Moment, are_packed_dates, is_time, read_hours, read_moment
 from mtmlib.io.tables.missing import (
     MISSING_GENOTYPE,
     MISSING_NUMBER,
@@ -28,6 +28,7 @@ from mtmlib.io.tables.raw import Block, RawTable
 from mtmlib.io.tables.strays import MEND_OR_LEAVE, doubt_of_labels, find_stray, is_scale
 
 _DAYS = "read dates as days since 1970-01-01"
+_DATES = "dates"
 _HOURS = "read times and durations as hours"
 _PACKED_DATES = (
     "dates such as 20201231 are taken for plain numbers. To count days, write them like 2020-12-31."
@@ -52,6 +53,8 @@ class Column(NamedTuple):
     doubt: str = ""
     """A warning for the user, if the column is used."""
     fault: Fault | None = None
+    unit: str = ""
+    """What the numbers count, if the cells said so, as in mg, % or dates."""
 
 
 def type_columns(raw: RawTable, text_columns: Collection[str], missing: list[str]) -> dict[str, Column]:
@@ -78,7 +81,7 @@ def type_columns(raw: RawTable, text_columns: Collection[str], missing: list[str
     for name, column in _from_texts(raw, texts, plain=list(columns) if texts else []).items():
         if column.kind == "numbers":
             checked = _from_block(Block([name], column.values[:, None]), codes)[name]
-            column = checked._replace(changes=column.changes + checked.changes)
+            column = checked._replace(changes=column.changes + checked.changes, unit=column.unit)
         columns[name] = column
     for name, changes in blanked.items():
         columns[name] = columns[name]._replace(changes=changes + columns[name].changes)
@@ -95,7 +98,8 @@ def as_numbers(column: Column) -> Column:
         values = written.values(written.marks[0])
     if values is None:
         return column._replace(fault=Fault(*find_stray(cells, must_be_numbers=True) or _ambiguity(cells)))
-    return _from_block(Block([""], values[:, None]), {None: []})[""]
+    checked = _from_block(Block([""], values[:, None]), {None: []})[""]
+    return checked._replace(unit=written.unit if written else "")
 
 
 def _from_block(block: Block, codes: dict[str | None, list[str]]) -> dict[str, Column]:
@@ -169,7 +173,8 @@ def _from_stored(stored: pd.Series, codes: list[str]) -> Column | None:
     if isinstance(stored.dtype, pd.PeriodDtype):
         stored = stored.dt.to_timestamp()
     if stored.dtype.kind == "m":
-        return Column("dates", (stored / pd.Timedelta(hours=1)).to_numpy(float, na_value=np.nan), (_HOURS,))
+        hours = (stored / pd.Timedelta(hours=1)).to_numpy(float, na_value=np.nan)
+        return Column("dates", hours, (_HOURS,), unit="hours")
     if stored.dtype.kind != "M":
         return None
     moments = pd.to_datetime(stored, utc=True).dt.tz_localize(None).to_numpy("datetime64[us]")
@@ -177,7 +182,8 @@ def _from_stored(stored: pd.Series, codes: list[str]) -> Column | None:
     for moment in filter(None, map(read_moment, codes)):
         days[np.isin(days, list(moment.days.values()))] = np.nan
     known = np.sort(moments[~np.isnan(days)].astype("datetime64[D]"))
-    return Column("dates", days, (_DAYS,), _doubt_of_placeholder(map(str, {*known[:1], *known[-1:]})))
+    doubt = _doubt_of_placeholder(map(str, {*known[:1], *known[-1:]}))
+    return Column("dates", days, (_DAYS,), doubt, unit=_DATES)
 
 
 def _doubt_of_placeholder(dates: Iterable[str]) -> str:
@@ -234,7 +240,7 @@ def _with_marks_settled(
             columns[name] = _faulty("mixed", texts[name], *_ambiguity(texts[name]))
             continue
         mark = found.marks if len(found.marks) == 1 else min(shown, default=".")
-        columns[name] = Column("numbers", found.values(mark), (_how_read(found, mark),))
+        columns[name] = Column("numbers", found.values(mark), (_how_read(found, mark),), unit=found.unit)
     return columns
 
 
@@ -303,7 +309,7 @@ def _from_clocks(distinct: list[str]) -> Column | None:
     elif any(re.search(r":.*[:.]\d", cell) for cell in distinct) and not all(has_seconds):
         at = has_seconds.index(False)
         fault = Fault(at, f"{distinct[at]!r} could be hours or minutes. Write every time like 01:30:00.")
-    return Column("dates", hours, (_HOURS,), fault=fault)
+    return Column("dates", hours, (_HOURS,), fault=fault, unit="hours")
 
 
 def _from_dates(distinct: list[str]) -> Column:
@@ -322,7 +328,27 @@ def _from_dates(distinct: list[str]) -> Column:
         )
         return Column("dates", np.empty(0), fault=Fault(at, explanation))
     doubt = _doubt_of_placeholder(distinct) or _doubt_of_years(distinct[0], filter(None, moments))
-    return Column("dates", days[:, 0], (_DAYS + f", with the {orders[0]}," * (len(orders) == 1),), doubt)
+    changes = (_DAYS + f", with the {orders[0]}," * (len(orders) == 1),)
+    zones = [moment.zone for moment in moments if moment]
+    return _with_zones_checked(Column("dates", days[:, 0], changes, doubt, unit=_DATES), zones, distinct)
+
+
+def _with_zones_checked(column: Column, zones: list[str], cells: list[str]) -> Column:
+    """Say how each abbreviation of a zone was read. An unknown one is safe only with no other beside it."""
+    named = sorted(set(zones) - {""})
+    if unknown := [zone for zone in named if zone not in OFFSETS]:
+        if len(named) > 1:
+            explanation = (
+                f"{cells[at := zones.index(unknown[0])]!r} has a time zone whose offset is not known, and "
+                "other cells have another zone. Write each time with its offset, like 2020-12-31 09:00+05:30."
+            )
+            return column._replace(fault=Fault(at, explanation))
+        change = f"left the times of the unknown zone {unknown[0]} in local time"
+        return column._replace(changes=(*column.changes, change), unit=f"{_DATES} in {unknown[0]}")
+    changes = [f"read {zone} as UTC{OFFSETS[zone]:+}" for zone in named if OFFSETS[zone]]
+    changes += ["moved times to UTC"] * ("UTC" in named)
+    changes += ["took dates without a zone for UTC"] * bool(named and "" in zones)
+    return column._replace(changes=(*column.changes, *changes))
 
 
 def _doubt_of_years(first: str, moments: Iterable[Moment]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mtmlib.io.tables.displayed import Displayed, read_displayed
+from mtmlib.io.tables.cells.displayed import Displayed, read_displayed
 from mtmlib.io.tables.grid import Grid
 from mtmlib.io.tables.missing import MISSING_NUMBER
 from mtmlib.io.tables.raw import Block
@@ -50,6 +50,10 @@ class Written(NamedTuple):
     factors: np.ndarray | float = 1.0
     shown_as: Displayed | None = None
     """One cell's reading, if the column has a currency, a unit or the like."""
+
+    @property
+    def unit(self) -> str:
+        return self.shown_as.unit if self.shown_as else ""
 
     def values(self, mark: str) -> np.ndarray:
         cells = pc.replace_substring_regex(self.digits, f"[{THOUSANDS[mark]}{GROUPING}]", "")
@@ -157,9 +161,16 @@ def other_unit(shown: list[Displayed]) -> int | None:
     is_strict = first.is_share or first.unit in ("U", "J")
     for at, one in enumerate(shown):
         is_bare = not one.unit and not (is_strict and one.digits.strip("0.,"))
-        if not is_bare and one.unit.removesuffix("s") != first.unit.removesuffix("s"):
+        if not is_bare and not is_same_unit(one.unit, first.unit):
             return at
     return None
+
+
+def is_same_unit(one: str, other: str) -> bool:
+    """A plural counts as its singular, but ms is not the plural of m."""
+    return one == other or (
+        min(len(one), len(other)) > 1 and one.removesuffix("s") == other.removesuffix("s")
+    )
 
 
 def _mark_of_money(shown: list[Displayed]) -> str:

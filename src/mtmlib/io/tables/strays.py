@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mtmlib.io.tables.dates import resembles_date
-from mtmlib.io.tables.displayed import Displayed
+from mtmlib.io.tables.cells.dates import resembles_date
+from mtmlib.io.tables.cells.displayed import Displayed
 from mtmlib.io.tables.missing import MISSING_NUMBER
 from mtmlib.io.tables.numbers import as_displayed, fitting_marks, is_number, other_unit, without_unit
 

@@ -1,6 +1,7 @@
 """The one door for a user's table: a file, a frame or an array goes in, and typed columns come out."""
 
 import logging
+import shlex
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from mtmlib.errors import InputError, did_you_mean
 from mtmlib.io.labels import examples, list_columns
 from mtmlib.io.tables.columns import Column, as_numbers, type_columns
 from mtmlib.io.tables.missing import code_list
-from mtmlib.io.tables.numbers import is_word
+from mtmlib.io.tables.numbers import is_number, is_word
 from mtmlib.io.tables.raw import RawTable
 from mtmlib.io.tables.reading import read_raw
 from mtmlib.io.tables.selection import count_missing
@@ -124,6 +125,11 @@ class Table:
         self._warn_of_doubts(chosen)
         return {name: column.values for name, column in chosen.items()}
 
+    def units(self, names: Iterable[str], *, numeric: bool = False) -> dict[str, str]:
+        """Return the unit of each column that has one, as `select` would read it."""
+        columns = ((name, as_numbers(self[name]) if numeric else self[name]) for name in names)
+        return {name: column.unit for name, column in columns if column.unit}
+
     def labels(self, names: Iterable[str]) -> list[str]:
         """Return the columns whose text differs in every row, and warn if one may hold measurements."""
         found = {name: self.columns[name] for name in names if self.columns[name].kind == "text"}
@@ -145,11 +151,12 @@ class Table:
             levels = pd.Series(column.values).value_counts().index
             if len(levels) == 2:
                 return self.values(name)
-            if all(map(is_word, levels)):
+            if not any(map(is_number, levels[:2])):
+                odd = next((level for level in levels[::-1] if not is_word(level)), levels[-1])
                 raise InputError(
                     f"{self.source}: a response of text must have two values, but {name!r} has "
-                    f"{len(levels):,}: {examples(levels)}. Recode it, or name any that mean a missing value "
-                    "with --missing."
+                    f"{len(levels):,}: {examples(levels)}. Recode it, or name any that mean a missing value, "
+                    f"as in --missing {shlex.quote(f'{name}={odd}')}."
                 )
         return self.numbers(name)
 

@@ -21,7 +21,7 @@ the order of entry.
 """
 GRAM_BYTES = 2**30
 """The whole Gram matrix is kept if it fits in this. Otherwise its rows are computed as they are needed."""
-_NEGLIGIBLE = 1e-11  # a vector that a projection shrinks by this factor is rounding error
+NEGLIGIBLE = 1e-11  # a vector that a projection shrinks by this factor is rounding error
 
 
 class Factor(NamedTuple):
@@ -78,7 +78,7 @@ class Design:
         for _ in range(2 if self.basis.size else 0):  # the second pass removes the first one's rounding
             vectors -= (vectors @ self.basis) @ self.basis.T
         lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-        lengths[lengths <= _NEGLIGIBLE * before] = 0
+        lengths[lengths <= NEGLIGIBLE * before] = 0
         vectors /= np.where(lengths > 0, lengths, math.inf)[:, None]
         return vectors, lengths
 
@@ -113,11 +113,11 @@ class Design:
             return self.columns[first] @ self.columns[second].T
         return self.gram[first[:, None], second]
 
-    def gram_times(self, vector: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return X'X times a vector, by the quicker of two routes."""
-        if self.gram is None or 0 < 2 * self.columns.size < self.gram.size:
-            return self.columns @ (vector @ self.columns)
-        return self.gram @ vector
+    def gram_times(self, members: NDArray[np.int64], coefficients: NDArray[np.float64]) -> Array:
+        """Return every column's inner product with a combination of some."""
+        if self.gram is None:
+            return self.columns @ (coefficients @ self.columns[members])
+        return coefficients @ self.gram[members]
 
     def factor(self, members: NDArray[np.int64]) -> Factor:
         """Fit a model that is not collinear."""
@@ -160,6 +160,6 @@ def _orthonormal_basis(covariates: Any, rows: int) -> NDArray[np.float64]:
         before = np.linalg.norm(column)
         for _ in range(2):
             column = column - basis @ (column @ basis)
-        if (length := np.linalg.norm(column)) > _NEGLIGIBLE * before:
+        if (length := np.linalg.norm(column)) > NEGLIGIBLE * before:
             basis = np.column_stack([basis, column / length])
     return basis

@@ -1,9 +1,9 @@
 """Jumps, which change many columns in one move, as array code.
 
-A region is a set of columns, and a model's pattern in it is the set of its members that lie there. A table
-lists some patterns of each region. A jump draws a pattern from the table, and puts it in place of the
-model's present pattern in that region. The way back is to draw the present pattern, so a jump from a
-pattern that the table does not list is rejected. This is an independence sampler within each region.
+A scope is a set of columns, and a model's pattern in it is the set of its members that lie there. A table
+lists some patterns of each scope. A jump draws a pattern from the table, and puts it in place of the
+model's present pattern in that scope. The way back is to draw the present pattern, so a jump from a
+pattern that the table does not list is rejected. This is an independence sampler within each scope.
 """
 
 import math
@@ -18,7 +18,7 @@ from mtmlib.models.base import Position, State
 
 
 class JumpTable(NamedTuple):
-    """The patterns, in order of region and then of fingerprint.
+    """The patterns, in order of scope and then of fingerprint.
 
     With M patterns and p columns, the jump from pattern a to pattern b is move p(p + 1) + aM + b. One that
     draws b where no way leads back has the number of the jump from b to b.
@@ -27,10 +27,10 @@ class JumpTable(NamedTuple):
     share: float
     """How often a move is a jump."""
     inside: Any
-    """By region and column, whether the column lies in the region."""
-    region_offsets: Any
-    """Region r has the patterns from region_offsets[r] up to region_offsets[r + 1]."""
-    regions: Any
+    """By scope and column, whether the column lies in the scope."""
+    scope_offsets: Any
+    """Scope r has the patterns from scope_offsets[r] up to scope_offsets[r + 1]."""
+    scopes: Any
     fingerprints: Any
     offsets: Any
     """Pattern a has the members from offsets[a] up to offsets[a + 1], in increasing order."""
@@ -63,22 +63,22 @@ class Jumping(Position):
 
     @cached_property
     def _present(self) -> NDArray[np.int64]:
-        """The number of this model's pattern in each region, or -1 if the table does not list it."""
+        """The number of this model's pattern in each scope, or -1 if the table does not list it."""
         table, present = self._table, []
-        for region, inside in enumerate(table.inside[:, self.state]):
-            first, end = table.region_offsets[region : region + 2]
+        for scope, inside in enumerate(table.inside[:, self.state]):
+            first, end = table.scope_offsets[scope : scope + 2]
             fingerprint = self.model.keys[self.state][inside].sum()
             matches = np.flatnonzero(table.fingerprints[first:end] == fingerprint)
             present.append(first + matches[0] if matches.size else -1)
         return np.array(present, np.int64)
 
     def _jumps_to(self, patterns: NDArray[np.int64]) -> NDArray[np.int64]:
-        present = self._present[self._table.regions[patterns]]
+        present = self._present[self._table.scopes[patterns]]
         return self._first + np.where(present < 0, patterns, present) * self._count + patterns
 
     def _destination(self, move: int) -> State:
         table, new = self._table, (move - self._first) % self._count
-        state = self.state & ~table.inside[table.regions[new]]
+        state = self.state & ~table.inside[table.scopes[new]]
         state[table.members[table.offsets[new] : table.offsets[new + 1]]] = True
         return state
 

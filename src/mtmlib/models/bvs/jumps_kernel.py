@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel
-from mtmlib.models.bvs.fits import rank
 from mtmlib.models.bvs.jumps import JumpTable
+from mtmlib.models.bvs.least_squares.fits import rank
 
 
 @inline
@@ -23,10 +23,10 @@ def patterns_of(table: JumpTable, p: int, move: int) -> tuple[int, int]:
 @kernel
 def jump_to(table: JumpTable, keys: Any, members: Any, new: int) -> int:
     """The move that puts pattern `new` in place of the present one."""
-    region, fingerprint = table.regions[new], np.uint64(0)
+    scope, fingerprint = table.scopes[new], np.uint64(0)
     for member in members:
-        fingerprint += keys[member] * np.uint64(table.inside[region, member])
-    first, end = table.region_offsets[region], table.region_offsets[region + 1]
+        fingerprint += keys[member] * np.uint64(table.inside[scope, member])
+    first, end = table.scope_offsets[scope], table.scope_offsets[scope + 1]
     old = first + rank(table.fingerprints[first:end], fingerprint) - 1
     is_listed = old >= first and table.fingerprints[old] == fingerprint
     return first_jump(keys.size) + (old if is_listed else new) * table.chances.size + new
@@ -44,7 +44,7 @@ def destination(table: JumpTable, p: int, members: Any, move: int, out: Any) -> 
     old, new = patterns_of(table, p, move)
     entering, inside = (
         table.members[table.offsets[new] : table.offsets[new + 1]],
-        table.inside[table.regions[new]],
+        table.inside[table.scopes[new]],
     )
     leaving = table.offsets[old + 1] - table.offsets[old]
     if old == new or members.size - leaving + entering.size > out.size:

@@ -10,9 +10,9 @@ from mtmlib.backends.jit.random import Stream, index_below, indices_below, unifo
 from mtmlib.backends.jit.vectors import dot
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
-from mtmlib.models.bvs import fits as fitting
-from mtmlib.models.bvs import residuals as updates
-from mtmlib.models.bvs.fits import SCRATCH, Fits, is_clear, slot_of
+from mtmlib.models.bvs.least_squares import fits as fitting
+from mtmlib.models.bvs.least_squares import residuals as updates
+from mtmlib.models.bvs.least_squares.fits import SCRATCH, Fits, is_clear, slot_of
 from mtmlib.models.bvs.moves import Selection
 
 _LOG_HALF = math.log(0.5)
@@ -48,7 +48,7 @@ def _size(model: RegressionKernel) -> int:
 
 @inline
 def _cost(model: RegressionKernel) -> float:
-    return math.inf if _size(model) == model.swap_size else model.now.penalty
+    return math.inf if _size(model) == model.swap_size else model.fits.scalars[model.now.fit].penalty
 
 
 @kernel
@@ -96,7 +96,8 @@ def log_ratio(model: RegressionKernel, move: int) -> float:
 def may_exceed(model: RegressionKernel, move: int, cutoff: float) -> bool:
     """A share below x/(1 + x) has -log(1 - share) < x. Members and nearly collinear columns always pass."""
     now, fit, column = model.now, np.uint64(model.now.fit), np.uint64(move)
-    scalars, room = model.fits.scalars[fit], max(cutoff + now.penalty, 0.0)
+    scalars = model.fits.scalars[fit]
+    room = max(cutoff + scalars.penalty, 0.0)
     gain = (now.floor + scalars.rss) * (room / (room + now.exponent))
     clear_norm = model.residuals.norms[fit, column] - scalars.max_inflation * (1.0 / fitting.UPDATE_LIMIT)
     correlation = model.residuals.correlations[fit, column]

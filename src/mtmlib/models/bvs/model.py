@@ -74,6 +74,16 @@ class VariableSelection(RegressionPosterior):
             weighted.penalties, weighted._with_swaps = self.penalties - np.log(weights), None
         return weighted
 
+    def with_size_penalties(self, penalties: Floats) -> "VariableSelection":
+        """Return the posterior in which a model of size k has its prior divided by exp(penalties[k]).
+
+        The first is 0. Sizes past the last share it.
+        """
+        other = copy(self)
+        other.size_penalties = penalties.take(np.arange(self.max_size + 2), mode="clip")
+        other._with_swaps = None
+        return other
+
     def with_g(self, g: float) -> "VariableSelection":
         """Return the posterior of the same data under another g."""
         other, change = copy(self), 0.5 * (np.log1p(g) - np.log1p(self.g))

@@ -71,10 +71,12 @@ class Submodel(Subset):
             self.inflation[:, None],
             self.loadings,
         )
+        adding -= self.penalties + float(self.model.size_step(self.size))
         if self.size == 0:
-            return adding - self.penalties
+            return adding
         dropping = self.log_fit_ratio(self.factor.rss + self.coefficients**2 / self.inflation)
-        return xp.where(self.included, dropping[self.slots] + self.penalties, adding - self.penalties)
+        dropping += float(self.model.size_step(self.size - 1))
+        return xp.where(self.included, dropping[self.slots] + self.penalties, adding)
 
     def log_fit_ratio(self, rss: Array) -> Array:
         xp, model = self.arrays.xp, self.model

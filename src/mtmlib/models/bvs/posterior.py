@@ -53,7 +53,16 @@ class RegressionPosterior(Model):
         """What a variable costs in log posterior, before any prior weight of its own."""
         self.penalties = np.full(self.p, self.penalty)
         """What each one costs. A variable that may never enter costs infinity."""
+        self.size_penalties = np.zeros(self.max_size + 2)
+        """What a model of each size costs besides, up to one past the largest. The paper's prior has none."""
         self.keys = hash_keys(self.p)
+
+    def size_step(self, size: Any) -> Any:
+        """Return what `size_penalties` adds to the cost of a variable that joins so many others."""
+        return self.size_penalties.take(size + 1, mode="clip") - self.size_penalties.take(size, mode="clip")
+
+    def total_penalty(self, members: Any) -> float:
+        return float(self.penalties[members].sum() + self.size_penalties.take(len(members), mode="clip"))
 
     def log_posterior(self, state: State) -> float:
         """Equation (13), relative to the empty model, whose RSS is y'y = 1."""
@@ -61,7 +70,7 @@ class RegressionPosterior(Model):
         if len(members) > self.max_size or (rss := self.design.rss(members)) == math.inf:
             return -math.inf
         fit = score_ratio(math.log, max)(self.design.degrees / 2, 1 / self.g, 1.0, rss)
-        return fit - float(self.penalties[state].sum())
+        return fit - self.total_penalty(members)
 
     def as_state(self, values: Any) -> State:
         return vector(values, self.p, bool, "booleans, true for the variables in the model")

@@ -17,14 +17,14 @@ from mtmlib.backends.jit.random import Stream, uniform
 from mtmlib.backends.jit.vectors import dot
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
-from mtmlib.models.bvs import fits as fitting
 from mtmlib.models.bvs import jumps_kernel as jumping
-from mtmlib.models.bvs.fits import SCRATCH, Fits, rank, slot_of
 from mtmlib.models.bvs.jumps import JumpTable
 from mtmlib.models.bvs.jumps_kernel import first_jump
+from mtmlib.models.bvs.least_squares import fits as fitting
+from mtmlib.models.bvs.least_squares.fits import SCRATCH, Fits, rank, slot_of
+from mtmlib.models.bvs.least_squares.sweep import product
 from mtmlib.models.bvs.posterior import RegressionPosterior
 from mtmlib.models.bvs.swaps import ADD, ANY_COLUMN, DROP, SWAP, ProposalTables
-from mtmlib.models.bvs.sweep import product
 
 
 class SwapKernel(NamedTuple):

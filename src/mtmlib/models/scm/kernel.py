@@ -7,7 +7,7 @@ import numpy as np
 from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State, Target
-from mtmlib.models.scm.moves import Partition
+from mtmlib.models.scm.moves import Cuts
 
 
 class Agreement(NamedTuple):
@@ -50,7 +50,7 @@ class ClusterKernel(NamedTuple):
         return self.tops[self.child] == self.child
 
 
-def build(start: Partition, target: Target | None) -> ClusterKernel:
+def build(start: Cuts, target: Target | None) -> ClusterKernel:
     model, tree = start.model, start.model.tree
     truth = target.state if target else np.ones(model.moves, dtype=bool)  # All cuts need no upkeep.
     precisions = model.shrinkage + np.arange(model.p + 1)

@@ -4,7 +4,7 @@ from typing import Any
 
 from mtmlib.backends.arrays import HOST, Arrays
 from mtmlib.models.base import State, Target
-from mtmlib.models.scm.moves import Partition
+from mtmlib.models.scm.moves import Cuts
 from mtmlib.models.scm.posterior import ClusterPosterior
 
 
@@ -33,8 +33,8 @@ class SpatialClustering(ClusterPosterior):
     True
     """
 
-    def at(self, state: State, arrays: Arrays = HOST) -> Partition:
-        return Partition(self, state, arrays)
+    def at(self, state: State, arrays: Arrays = HOST) -> Cuts:
+        return Cuts(self, state, arrays)
 
     def compiled(self, state: State, target: Target | None) -> Any:
         from mtmlib.models.scm.kernel import build

@@ -7,7 +7,7 @@ from mtmlib.models.base import Position, State
 from mtmlib.models.scm.posterior import ClusterPosterior
 
 
-class Partition(Position):
+class Cuts(Position):
     """Cuts, with the size and response sum of the two parts that each edge joins or would join."""
 
     model: ClusterPosterior
@@ -40,7 +40,7 @@ class Partition(Position):
         fit = fit - sign * xp.log(lower * upper / whole) / 2
         return xp.where(sign > 0, fit + split, fit + merge)
 
-    def apply(self, move: Any) -> "Partition":
+    def apply(self, move: Any) -> "Cuts":
         state = self.state.copy()
         state[int(move)] ^= True
-        return Partition(self.model, state, self.arrays)
+        return Cuts(self.model, state, self.arrays)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mtmlib.study.analysis import captions
+from mtmlib.study.analysis.markup import file_name
 from mtmlib.study.analysis.metrics import heading, in_order, with_columns
 from mtmlib.study.analysis.results import Results
 from mtmlib.study.analysis.tables import Cell, ResultTable
@@ -39,7 +41,12 @@ def top_ten(results: Results) -> Iterator[ResultTable]:
                 [Cell(str(rank)), *map(Cell, row)]
                 for rank, row in enumerate(zip(*ranked.values(), strict=True), 1)
             ]
-            caption = "the ten variants with the highest inclusion probability."
-            caption = f"{results.label(setting)}, {heading(column)}: {caption}"
-            name = f"top_ten_{setting}_{column.replace('N̂', 'n_hat')}"
+            chains = results.chains[results.chains.setting == setting]
+            caption = captions.sentences(
+                f"{results.label(setting)}, {heading(column)}: for each weight, the ten variants with the",
+                f"highest posterior inclusion probability, from {captions.replicates(results, chains)}.",
+                "Samplers that share a weight and ⟦N⟧ are averaged." * results.has_other_samplers,
+                captions.remarks(results, chains),
+            )
+            name = file_name(f"top_ten_{setting}_{column.replace('N̂', 'n_hat')}")
             yield ResultTable(name, caption, ["rank", *ranked], rows)

@@ -1,7 +1,8 @@
 """What is measured of a chain, and how each measure is summed up and written."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ PAPER_SAMPLERS = ("mh", "mtm", "lbmh")
 
 class Metric(NamedTuple):
     label: str
+    axis: str
+    """A short label, for an axis or a heading."""
     of: Callable[[pd.DataFrame], pd.Series]
     hitting: bool = False
     """A hitting chain's metrics are medians, with a failed chain as infinite. The others are means."""
@@ -24,17 +27,29 @@ def _to_hit(column: str) -> Callable[[pd.DataFrame], pd.Series]:
 
 
 METRICS = {
-    "H": Metric("H, the iterations to the hit", _to_hit("H"), hitting=True),
-    "T_H": Metric("T_H, the seconds to the hit", _to_hit("T_H"), hitting=True, timing=True),
-    "evaluations": Metric("posterior evaluations to the hit", _to_hit("evaluations"), hitting=True),
-    "acceptance_rate": Metric("acceptance rate", lambda chains: chains.acceptance_rate, digits=4),
-    "unique_states": Metric("unique states", lambda chains: chains.unique_states),
-    "ess_per_second": Metric("ESS per second", lambda chains: chains.ess / chains.seconds, timing=True),
-    "ess_per_million": Metric(
-        "ESS per million evaluations", lambda chains: 1e6 * chains.ess / chains.evaluations
+    "H": Metric("⟦H⟧, the iterations to the hit", "⟦H⟧ (iterations)", _to_hit("H"), hitting=True),
+    "T_H": Metric(
+        "⟦T_H⟧, the seconds to the hit", "⟦T_H⟧ (seconds)", _to_hit("T_H"), hitting=True, timing=True
     ),
-    "n_hat": Metric("N̂ of Algorithm 2", lambda trials: trials.n_hat, hitting=True),
+    "evaluations": Metric(
+        "posterior evaluations to the hit", "Evaluations", _to_hit("evaluations"), hitting=True
+    ),
+    "acceptance_rate": Metric(
+        "acceptance rate", "Acceptance rate", lambda chains: chains.acceptance_rate, digits=4
+    ),
+    "unique_states": Metric("unique states", "Unique states", lambda chains: chains.unique_states),
+    "ess_per_second": Metric(
+        "ESS per second", "ESS per second", lambda chains: chains.ess / chains.seconds, timing=True
+    ),
+    "ess_per_million": Metric(
+        "ESS per million evaluations",
+        "ESS per ⟦10⁶⟧ evaluations",
+        lambda chains: 1e6 * chains.ess / chains.evaluations,
+    ),
+    "n_hat": Metric("⟦N̂⟧ of Algorithm 2", "⟦N̂⟧ (trials)", lambda trials: trials.n_hat, hitting=True),
 }
+NO_TRIALS = "no N"
+"""The column of a user's sampler that has no number of trials."""
 
 
 def applicable_chains(metric: str, chains: pd.DataFrame) -> pd.DataFrame:
@@ -55,17 +70,27 @@ def column_of(sampler: str, trials: float, at_n_hat: bool) -> str:
     """Name a chain's column in the paper's layout."""
     if at_n_hat:
         return "N̂"
-    return {"mh": "MH", "lbmh": "LBMH"}.get(sampler.partition("+")[0]) or f"{trials:.0f}"
+    own = {"mh": "MH", "lbmh": "LBMH"}.get(sampler.partition("+")[0])
+    return own or (NO_TRIALS if pd.isna(trials) else f"{trials:.0f}")
+
+
+def tick(column: str) -> str:
+    return re.sub("N̂?$", r"⟦\g<0>⟧", column)
+
+
+def trials_of(column: str) -> str:
+    return tick(column) if column.isdigit() or column == "N̂" else ""
 
 
 def heading(column: str) -> str:
-    return f"N = {column}" if column.isdigit() else column
+    return f"⟦N = {column}⟧" if column.isdigit() else tick(column)
 
 
-def in_order(columns: pd.Series) -> list[str]:
-    places = {"MH": 0.0, "N̂": 1e18, "LBMH": 2e18}
+def in_order(columns: Iterable[str]) -> list[str]:
+    places = {"MH": 0.0, "N̂": 1e18, "LBMH": 2e18, NO_TRIALS: 3e18}
     return sorted(set(columns), key=lambda column: places[column] if column in places else float(column))
 
 
 def with_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(column=list(map(column_of, rows.sampler, rows.trials, rows.at_n_hat)))
+    columns = list(map(column_of, rows.sampler, rows.trials, rows.at_n_hat))
+    return rows.assign(column=pd.array(columns, dtype="str"))

@@ -56,12 +56,15 @@ def mean_verdict(values: NDArray[np.float64], mean: float, error: float, publish
     return AGREES if math.isclose(values.mean(), mean, abs_tol=margin) else DIFFERS
 
 
-def judge(summary: pd.DataFrame, published_replicates: int, published_as: str | None = None) -> pd.DataFrame:
+def judge(
+    summary: pd.DataFrame, experiment: str, published_replicates: int, published_as: str | None = None
+) -> pd.DataFrame:
     """Add the paper's value and a verdict to each cell that the paper has."""
-    theirs, keys = published(), KEYS
+    theirs, keys = published(), [key for key in KEYS if key != "study"]
+    theirs = theirs[theirs.study == experiment].drop(columns="study")
     if published_as:
         theirs = theirs[theirs.setting == published_as].drop(columns="setting")
-        keys = [key for key in KEYS if key != "setting"]
+        keys.remove("setting")
     cells = summary.merge(theirs, on=keys, how="left")
     verdicts = pd.array([_verdict(cell, published_replicates) for cell in cells.itertuples()], dtype="string")
     return cells.assign(verdict=verdicts).drop(columns=["values", "standard_error"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -15,7 +15,7 @@ from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+    from mtmlib.study.plots.style import Picture, Plot
 
 SIGNALS = np.array([2, -3, 2, 2, -3, 3, -2, 3, -2, 3])
 CORRELATIONS = {"independent": 0.0, "dependent": math.exp(-1)}
@@ -32,6 +32,13 @@ class SparseSignal(RegressionSetting):
     """By default p³."""
     kappa: float = 2.0
     max_size: Annotated[int, Field(ge=len(SIGNALS))] = 100
+
+    @property
+    def title(self) -> str:
+        return f"{self.design.capitalize()} design, SNR = {self.snr:g}"
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        return super().parameters(data) | {"g": float(self.g or self.p**3)}
 
     def simulate(self, stream: int, common: int) -> Data:
         rng, size = np.random.default_rng(stream), len(SIGNALS)
@@ -67,7 +74,7 @@ class VariableSelectionStudy(Study):
     }
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 20_000, 10: 10_000}
 
-    def figures(self, results: Results) -> Iterator[Plot]:
+    def figures(self, results: Results) -> Iterator[Plot | Picture]:
         from mtmlib.study.plots import hitting, traces
 
         yield from traces.mh_beside_mtm(results)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterator
+from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from mtmlib import plugins
 from mtmlib.errors import InputError
@@ -31,13 +33,30 @@ class CustomSetting(Setting):
     problem_path: Annotated[str, AfterValidator(_loadable)] = Field(alias="problem")
     """A function of (rng, **options) that returns (model, start) or (model, start, target)."""
     options: dict[str, Any] = Field({})
+    """The function's keyword arguments."""
+    data_files: list[Path] = Field([], alias="files")
+    """Files that the function reads. A change to one runs the setting again."""
+
+    @model_validator(mode="after")
+    def _takes_the_options(self) -> CustomSetting:
+        try:
+            inspect.signature(plugins.load(self.problem_path)).bind("rng", **self.options)
+        except TypeError as error:
+            raise ValueError(
+                f"{self.problem_path} cannot be called with a random generator and the options "
+                f"{self.options}: {error}. Mend the options or the function."
+            ) from None
+        return self
 
     @property
     def class_path(self) -> None:
-        """A user's model has no kernel to compile."""
+        """A user's model has no small problem: a pilot job compiles it on a real one."""
 
     def files(self) -> list[Path]:
-        return [plugins.source_of(self.problem_path)]
+        return self.data_files
+
+    def code(self) -> list[str]:
+        return [self.problem_path]
 
     def bytes_needed(self, stage: str) -> float:
         """A user's model is of unknown size, so it gets a generous allowance."""
@@ -47,7 +66,9 @@ class CustomSetting(Setting):
         return {"stream": np.uint64(stream)}
 
     def problem(self, data: Data) -> Problem:
-        posed = plugins.load(self.problem_path)(np.random.default_rng(int(data["stream"])), **self.options)
+        rng = np.random.default_rng(int(data["stream"]))
+        with plugins.users_code(self.problem_path):
+            posed = plugins.load(self.problem_path)(rng, **deepcopy(self.options))
         if not (isinstance(posed, tuple) and len(posed) in (2, 3) and isinstance(posed[0], Model)):
             raise InputError(f"{self.problem_path} must return (model, start) or (model, start, target).")
         model, start, *target = posed
@@ -65,7 +86,7 @@ class CustomStudy(Study):
         from mtmlib.study.plots import curves, hitting, traces
 
         yield from hitting.figures(results)
-        yield from curves.against_trials(results, _MIXING)
+        yield from curves.mixing(results)
         yield from traces.by_weight(results)
 
 

@@ -39,6 +39,14 @@ class DagSetting(Setting):
     def is_stand_in(self) -> bool:
         return self.table is None
 
+    @property
+    def title(self) -> str:
+        return self.table.stem if self.table else "Simulated stand-in"
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        values = super().parameters(data) | dict(zip("np", data["values"].shape, strict=True))
+        return {key: values[key] for key in values if not (self.table and key == "edges_per_node")}
+
     def files(self) -> list[Path]:
         return [self.table] if self.table else []
 

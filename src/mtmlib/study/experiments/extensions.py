@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +16,6 @@ from mtmlib.study.experiments.sbm import PlantedPartition
 
 if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import Plot
 
 
 class ExtensionSetting(Setting):
@@ -52,6 +48,22 @@ class ExtensionSetting(Setting):
     @property
     def is_optional(self) -> bool:
         return self.optional
+
+    @property
+    def title(self) -> str:
+        kind = (
+            "Genotypes"
+            if self.gwas
+            else "Block model"
+            if self.sbm
+            else "Regression"
+            if self.bvs
+            else "Multimodal"
+        )
+        return f"{kind} ({self._inner.title})"
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        return self._inner.parameters(data)
 
     def simulate(self, stream: int, common: int) -> Data:
         return self._inner.simulate(stream, common)
@@ -86,16 +98,6 @@ class ExtensionsStudy(Study):
         "hit, they are compared by the time to reach it; elsewhere by effective samples per second."
     )
     metrics = ("ess_per_second", "ess_per_million", "T_H", "evaluations")
-
-    def tables(self, results: Results) -> Iterator[ResultTable]:
-        from mtmlib.study.analysis.ranking import ranking_table
-
-        yield ranking_table(results)
-
-    def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import curves
-
-        yield curves.best_of_each_sampler(results)
 
 
 STUDY = ExtensionsStudy

@@ -29,6 +29,10 @@ class GaussianSetting(Setting):
     def one_data_set(self) -> bool:
         return True
 
+    @property
+    def title(self) -> str:
+        return f"{self.dimensions} dimensions"
+
     def simulate(self, stream: int, common: int) -> Data:
         return {}
 

@@ -60,6 +60,14 @@ class GenotypeSetting(RegressionSetting):
     def is_stand_in(self) -> bool:
         return self.bed is None
 
+    @property
+    def title(self) -> str:
+        return self.bed.stem if self.bed else "Simulated stand-in"
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        values = super().parameters(data) | dict(zip("np", data["dosages"].shape, strict=True))
+        return {key: values[key] for key in values if not (self.bed and key in ("signals", "heritability"))}
+
     def files(self) -> list[Path]:
         return [*(plink_files(self.bed) if self.bed else ()), *filter(None, [self.phenotypes])]
 
@@ -136,7 +144,7 @@ class AssociationStudy(Study):
     def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import curves, pictures
 
-        yield from curves.against_trials(results, self.metrics)
+        yield from curves.mixing(results)
         yield from pictures.inclusion_along_genome(results)
 
 

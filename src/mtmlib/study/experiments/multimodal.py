@@ -29,6 +29,13 @@ class MultimodalSetting(RegressionSetting):
     kappa: float = 1.0
     max_size: PositiveInt = 100
 
+    @property
+    def title(self) -> str:
+        return f"⟦σ_β = {self.sigma:g}⟧"
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        return super().parameters(data) | {"g": float(self.g or self.p)}
+
     def _design(self, stream: Any) -> Any:
         return standardised_design(stream, self.n, self.p, math.exp(-1 / 3), block=20)
 
@@ -62,7 +69,7 @@ class MultimodalStudy(Study):
     def figures(self, results: Results) -> Iterator[Plot]:
         from mtmlib.study.plots import curves, traces
 
-        yield from curves.against_trials(results, self.metrics)
+        yield from curves.mixing(results)
         yield from traces.by_trials(results)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -15,7 +16,7 @@ from mtmlib.study.experiments.base.study import Name
 
 if TYPE_CHECKING:
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+    from mtmlib.study.plots.style import Picture, Plot
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
@@ -36,6 +37,12 @@ class PlantedPartition(Setting):
         if self.p < 2 * self.blocks:
             raise ValueError(f"{self.p} nodes are too few for {self.blocks} blocks. Raise p.")
         return self
+
+    @property
+    def title(self) -> str:
+        """CH is the Chernoff-Hellinger divergence of section 4.2, which measures the signal."""
+        divergence = self.p * (self.within**0.5 - self.between**0.5) ** 2 / (self.blocks * math.log(self.p))
+        return f"⟦K = {self.blocks}⟧, ⟦CH ≈ {float(f'{divergence:.2g}'):g}⟧"
 
     def bytes_needed(self, stage: str) -> float:
         """The simulation holds the graphs of a whole batch, and the model several copies of one."""
@@ -80,7 +87,7 @@ class BlockModelStudy(Study):
     }
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 50_000, 10: 20_000}
 
-    def figures(self, results: Results) -> Iterator[Plot]:
+    def figures(self, results: Results) -> Iterator[Plot | Picture]:
         from mtmlib.study.plots import hitting, pictures
 
         example = PlantedPartition(p=100, within=0.32, between=0.02)

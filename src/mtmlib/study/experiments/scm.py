@@ -20,7 +20,7 @@ from mtmlib.study.experiments.base.study import Name
 if TYPE_CHECKING:
     from mtmlib.models.scm.tree import Tree
     from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+    from mtmlib.study.plots.style import Picture, Plot
 
 AUTHORS_LAYOUT = "733e25f0c824122f"
 """The digest of the one layout on which the paper ran."""
@@ -109,6 +109,13 @@ class SpatialSetting(Setting):
     layout: Path | None = None
     """A folder with locations.csv (x, y, mean) and tree.csv (source, target). It takes the place of p."""
 
+    @property
+    def title(self) -> str:
+        return f"SNR = {self.snr:g}" + f", to a Rand index of {self.rand_index:g}" * (self.rand_index < 1)
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        return super().parameters(data) | {"p": len(data["response"])}
+
     def files(self) -> list[Path]:
         return [self.layout / "locations.csv", self.layout / "tree.csv"] if self.layout else []
 
@@ -156,13 +163,18 @@ class SpatialStudy(Study):
         "less the number of edges on which start and truth differ (appendix B.3). H depends much on the "
         "layout, so verdicts apply only on the authors' own."
     )
+    notes: ClassVar[dict[str, str]] = {
+        "H": "⟦H⟧ leaves out one iteration for each edge on which the start and the truth differ. So it is "
+        "negative if a chain reaches a Rand index below 1 before it has mended all of those edges. "
+        "The data sets share one layout, and ⟦H⟧ may differ much on another."
+    }
     published: ClassVar[dict[str, Setting]] = {
         "snr10": SpatialSetting(),
         "snr3": SpatialSetting(snr=3, rand_index=0.99),
     }
     published_iterations: ClassVar[dict[int, int]] = {1: 30_000, 5: 10_000}
 
-    def figures(self, results: Results) -> Iterator[Plot]:
+    def figures(self, results: Results) -> Iterator[Plot | Picture]:
         from mtmlib.study.plots import hitting, pictures
 
         data = results.data(results.settings[0])

@@ -2,21 +2,23 @@
 
 import base64
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from markupsafe import Markup
 
+from mtmlib.io.parquet import read_frame
 from mtmlib.report.page import render_page
-from mtmlib.study.analysis.claims import FEWEST_FOR_CLAIM, judge_claims
+from mtmlib.study.analysis.claims import FEWEST_FOR_CLAIM, Claim, judge_claims
+from mtmlib.study.analysis.markup import as_html, as_plain, with_maths
 from mtmlib.study.analysis.metrics import METRICS
 from mtmlib.study.analysis.table_files import read_tables
 from mtmlib.study.analysis.tables import by_backend
 from mtmlib.study.analysis.verdict import AGREES, DIFFERS, FEWEST_FOR_MEAN, FEWEST_FOR_MEDIAN, TOO_FEW
-from mtmlib.study.parquet import read_frame
 
-_NOT_THE_PAPERS = ("extensions", "custom")
+_FILTERS: dict[str, Any] = {"set": lambda text: Markup(as_html(text)), "plain": as_plain, "ours": with_maths}
 
 
 class Section(NamedTuple):
@@ -26,36 +28,45 @@ class Section(NamedTuple):
     folder: Path
     too_few_replicates: bool = False
     """Whether the study is left out of the verdicts on the paper's claims."""
+    tests_claims: bool = True
 
 
-def render(sections: Sequence[Section], provenance: Mapping[str, str]) -> str:
-    summary = pd.concat(read_frame(section.folder / "summary.parquet") for section in sections)
-    timed = [read_frame(section.folder / "backends.parquet") for section in sections]
-    timings = pd.concat([summary.iloc[:0], *(by_backend(chains) for chains in timed if len(chains))])
-    too_few = [section.name for section in sections if section.too_few_replicates]
-    machines = {
-        "Processors": ", ".join(summary.processor.dropna().unique()),
-        "Backends": ", ".join(summary.backend.dropna().unique()),
-    }
+def render(sections: Sequence[Section], title: str, seed: int) -> str:
     return render_page(
         "study/plots/report.html.j2",
-        {},
-        title="Multiple-try Metropolis for model selection",
-        claims=judge_claims(summary[~summary.study.isin(_NOT_THE_PAPERS)], timings, too_few),
+        _FILTERS,
+        title=as_plain(title),
+        claims=_claims([section for section in sections if section.tests_claims]),
         fewest={"claim": FEWEST_FOR_CLAIM, "median": FEWEST_FOR_MEDIAN, "mean": FEWEST_FOR_MEAN},
-        agreement=_agreement(summary),
+        agreement=[row for section in sections for row in _agreement(section)],
         sections=[_contents(section) for section in sections],
-        provenance={**provenance, **{name: value for name, value in machines.items() if value}},
+        seed=seed,
+        runs=_runs(sections),
     )
 
 
-def _agreement(summary: pd.DataFrame) -> list[tuple[Any, ...]]:
-    """Count the cells of each verdict, for each study and metric."""
-    counted = [AGREES, DIFFERS, TOO_FEW]
-    judged = summary[summary.verdict.isin(counted)]
+def _read(section: Section, name: str) -> pd.DataFrame:
+    """Read one of a study's files. Each variant of a sweep counts as a setting."""
+    frame = read_frame(section.folder / f"{name}.parquet")
+    return frame.assign(setting=frame.get("variant", frame.setting))
+
+
+def _claims(sections: Sequence[Section]) -> list[Claim]:
+    if not sections:
+        return []
+    summary = pd.concat(_read(section, "summary") for section in sections)
+    timed = [_read(section, "backends") for section in sections]
+    timings = pd.concat([summary.iloc[:0], *(by_backend(chains) for chains in timed if len(chains))])
+    too_few = [section.name for section in sections if section.too_few_replicates]
+    return judge_claims(summary, timings, too_few)
+
+
+def _agreement(section: Section) -> list[tuple[Any, ...]]:
+    """Count the cells of each verdict, for each measure."""
+    summary, counted = _read(section, "summary"), [AGREES, DIFFERS, TOO_FEW]
     return [
-        (study, METRICS[metric].label, *((verdicts == verdict).sum() for verdict in counted))
-        for (study, metric), verdicts in judged.groupby(["study", "metric"], sort=False).verdict
+        (section, METRICS[metric].label, *((verdicts == verdict).sum() for verdict in counted))
+        for metric, verdicts in summary[summary.verdict.isin(counted)].groupby("metric", sort=False).verdict
     ]
 
 
@@ -63,7 +74,20 @@ def _contents(section: Section) -> dict[str, Any]:
     folder = section.folder / "figures"
     captions = json.loads((folder / "captions.json").read_text(encoding="utf-8"))
     figures = [
-        (base64.b64encode((folder / f"{name}.png").read_bytes()).decode(), caption)
+        (base64.b64encode((folder / f"{name}.png").read_bytes()).decode(), name, caption)
         for name, caption in captions.items()
     ]
-    return section._asdict() | {"figures": figures, "tables": read_tables(section.folder / "tables")}
+    tables = read_tables(section.folder / "tables")
+    has_published = any(cell.paper for table in tables for row in table.rows for cell in row)
+    return section._asdict() | {"figures": figures, "tables": tables, "has_published": has_published}
+
+
+def _runs(sections: Sequence[Section]) -> list[dict[str, Any]]:
+    """List the runs that made the chains. One that several studies share is listed once."""
+    runs: dict[str, dict[str, Any]] = {}
+    for section in sections:
+        path = section.folder / "provenance.json"
+        for run in json.loads(path.read_text(encoding="utf-8"))["runs"] if path.exists() else ():
+            key = json.dumps([run["date"], run["command"], run["code"].get("commit")])
+            runs.setdefault(key, run | {"studies": {}})["studies"].setdefault(section.name, []).append(run)
+    return list(runs.values())

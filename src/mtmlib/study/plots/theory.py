@@ -2,111 +2,113 @@
 
 from collections.abc import Mapping
 from itertools import combinations, cycle, pairwise
-from typing import Any
 
 import numpy as np
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from pandas import DataFrame
 
-from mtmlib.study.plots.style import COLOURS, colours_of, panels, plain_ticks
+from mtmlib.study.plots.style import COLOURS, MARKERS, TRIALS_AXIS, colours_of, facets, legend, plain_ticks
 
 _GREY = COLOURS["MH"]
-_MARKERS = "osD^vP"
-_HOLLOW: dict[str, Any] = {"fillstyle": "none", "markeredgecolor": "auto", "markersize": 7}
-"""Markers are hollow, so that lines which coincide all show."""
 
 
 def figures(tables: Mapping[str, DataFrame]) -> dict[str, tuple[Figure, str]]:
     """Return each figure with its caption."""
-    colours = colours_of(tables["good_move"]["weight"])
-    style = {
-        weight: {"color": colours[weight], "marker": marker, **_HOLLOW}
-        for weight, marker in zip(colours, cycle(_MARKERS))
-    }
     return {
         "mixing": (
-            _mixing(tables["mixing"], style),
+            _mixing(tables["mixing"]),
             "The exact mixing time of MTM against the number of trials, and Proposition 1's bound on it. "
-            "The dotted line falls N-fold from MH. Theorem 1's bound falls at that rate if its conditions "
-            "hold, and only while N is small beside its limit.",
+            "The dotted line falls ⟦N⟧-fold from MH. Theorem 1's bound falls at that rate if its conditions "
+            "hold, and only while ⟦N⟧ is small beside its limit.",
         ),
-        "good_move": (
-            _good_move(tables["good_move"], style),
-            "The failure of ord in appendix A.4. More trials find a good move more often, but ord then "
-            "rejects it, because the references around the better state outweigh the trials.",
-        ),
-        "cube": (
-            _cube(tables["cube"], tables["cube_paths"]),
-            "The path ensemble on {0,1}³. Lines join neighbours, and a disc's area is its state's posterior. "
-            "Left: the map g. Then one path for each case of the construction.",
-        ),
+        "good_move": good_move(tables),
+        "cube": cube(tables),
     }
 
 
-def _against_trials(axes: Axes, table: DataFrame, column: str, style: dict[str, Any], **options: Any) -> None:
-    for weight, line in table.dropna(subset=column).sort_values("trials").groupby("weight"):
-        axes.plot(line["trials"], line[column], **style[weight] | options)
+def _against_trials(axes: Axes, rows: DataFrame, column: str, weights: list[str]) -> None:
+    """Draw a line for each weight. The markers differ, so that lines which coincide all show."""
+    look = {"palette": colours_of(weights), "markers": dict(zip(weights, cycle(MARKERS))), "legend": False}
+    look |= {"dashes": False, "fillstyle": "none", "mec": "auto", "ms": 5}
+    sns.lineplot(rows, x="trials", y=column, hue="weight", style="weight", estimator=None, ax=axes, **look)
     axes.set_xscale("log", base=2)
-    axes.set(xlabel="Trials, N", yscale="log")
+    axes.set_yscale("log")
     plain_ticks(axes.xaxis)
     plain_ticks(axes.yaxis)
 
 
-def _legend(figure: Figure, style: dict[str, Any], lines: dict[str, Any]) -> None:
-    handles = [Line2D([], [], label=weight, **look) for weight, look in style.items()]
-    handles += [Line2D([], [], color=_GREY, linestyle=dashes, label=label) for label, dashes in lines.items()]
-    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
+def _legend(figure: Figure, weights: list[str], dashes: dict[str, str]) -> None:
+    looks = {
+        weight: {"marker": marker, "fillstyle": "none"} for weight, marker in zip(weights, cycle(MARKERS))
+    }
+    looks |= {name: {"ls": style} for name, style in dashes.items()}
+    legend(figure, colours_of(weights) | dict.fromkeys(dashes, _GREY), looks)
 
 
-def _mixing(table: DataFrame, style: dict[str, Any]) -> Figure:
-    examples = dict(list(table.groupby("example", sort=False)))
-    figure, grid = panels(list(examples))
-    for axes, rows in zip(grid, examples.values(), strict=True):
-        _against_trials(axes, rows, "bound", style, linestyle="--", marker="", linewidth=1)
-        _against_trials(axes, rows, "mixing_time", style)
-        for time in rows.loc[rows["trials"] == 1, "mixing_time"].head(1):
-            ends = np.array([1, min(rows["trials"].max(), time)])
+def _mixing(table: DataFrame) -> Figure:
+    def draw(axes: Axes, rows: DataFrame) -> None:
+        look = {"palette": colours_of(weights), "ls": "--", "lw": 0.7, "legend": False}
+        sns.lineplot(rows, x="trials", y="bound", hue="weight", estimator=None, ax=axes, **look)
+        for time in rows.mixing_time[rows.trials == 1].head(1):
+            ends = np.array([1, min(rows.trials.max(), time)])
             axes.plot(ends, time / ends, color=_GREY, linestyle=":")
-        axes.set(ylabel="Mixing time (iterations)")
-    _legend(figure, style, {"exact": "-", "bound": "--", "MH / N": ":"})
+        _against_trials(axes, rows, "mixing_time", weights)
+
+    weights = list(table.weight.unique())
+    figure = facets(table, table.example, draw, (TRIALS_AXIS, "Mixing time (iterations)"))
+    _legend(figure, weights, {"bound": "--", "MH / ⟦N⟧": ":"})
     return figure
 
 
-def _good_move(table: DataFrame, style: dict[str, Any]) -> Figure:
-    figure, (proposed, accepted) = panels(["A good move is proposed", "It is then accepted"])
-    _against_trials(proposed, table, "proposed", style)
-    _against_trials(accepted, table, "accepted", style)
-    bounded = table.dropna(subset="bound")
-    accepted.plot(bounded["trials"], bounded["bound"], color=_GREY, linestyle="--")
-    for axes in (proposed, accepted):
-        axes.set(ylabel="Probability")
-    _legend(figure, style, {"the paper's bound for ord": "--"} if len(bounded) else {})
-    return figure
+def good_move(tables: Mapping[str, DataFrame]) -> tuple[Figure, str]:
+    def draw(axes: Axes, rows: DataFrame) -> None:
+        bounded = rows[rows.variable == "accepted"].dropna(subset="bound")
+        axes.plot(bounded.trials, bounded.bound, color=_GREY, linestyle="--")
+        _against_trials(axes, rows, "value", weights)
+
+    table, weights = (
+        tables["good_move"].melt(["weight", "trials", "bound"]),
+        list(tables["good_move"].weight.unique()),
+    )
+    titles = table.variable.map({"proposed": "A good move is proposed", "accepted": "It is then accepted"})
+    figure = facets(table, titles, draw, (TRIALS_AXIS, "Probability"), height=1.3)
+    _legend(figure, weights, {"bound for ord": "--"} if table.bound.notna().any() else {})
+    return figure, (
+        "The failure of ord in appendix A.4, computed exactly. More trials find a good move more often, but "
+        "ord then rejects it, because the references around the better state outweigh the trials."
+    )
 
 
-def _cube(states: DataFrame, paths: DataFrame) -> Figure:
-    digits = {name: np.array(name.strip("()").split(","), dtype=int) for name in states["state"]}
+def cube(tables: Mapping[str, DataFrame]) -> tuple[Figure, str]:
+    states, paths = tables["cube"], tables["cube_paths"]
+    digits = {name: np.array(name.strip("()").split(","), dtype=int) for name in states.state}
     places = {name: x @ [[1, 0], [0, 1], [-0.45, -0.4]] for name, x in digits.items()}
-    across, up = np.transpose([*places.values()])
-    arrows = {"The map g": [(x, y) for x, y in zip(states["state"], states["g"], strict=True) if x != y]}
-    for case, path in zip(paths["case"], paths["path"], strict=True):
-        arrows[f"Case ({case})"] = list(pairwise(path.split(" → ")))
+    steps = [("The map ⟦g⟧", x, y) for x, y in zip(states.state, states.g, strict=True) if x != y]
+    steps += [
+        (f"Case ({row.case})", *step)
+        for row in paths.itertuples()
+        for step in pairwise(row.path.split(" → "))
+    ]
 
-    figure, grid = panels(list(arrows), columns=4, size=(2.5, 1.9))
-    for axes, steps in zip(grid, arrows.values(), strict=True):
+    def draw(axes: Axes, rows: DataFrame) -> None:
         for x, y in combinations(places, 2):
             if np.abs(digits[x] - digits[y]).sum() == 1:
                 axes.plot(*np.transpose([places[x], places[y]]), color="0.8", zorder=1)
-        axes.scatter(across, up, s=700 * states["posterior"], color=_GREY, zorder=2)
+        across, up = np.transpose([*places.values()])
+        axes.scatter(across, up, s=400 * states.posterior, color=_GREY, zorder=2)
         for name, place in places.items():
-            offset = (-3, 9) if digits[name][1] else (3, -14)
-            align = "right" if digits[name][1] else "left"
-            axes.annotate(name, place, offset, textcoords="offset points", ha=align, fontsize=8)
-        for x, y in steps:
-            line = {"arrowstyle": "-|>", "color": "black", "linewidth": 1.6, "shrinkA": 6, "shrinkB": 8}
-            axes.annotate("", places[y], places[x], arrowprops=line)
-        axes.set(aspect="equal", xlim=(-0.85, 1.4), ylim=(-0.65, 1.25))
+            offset, align = ((-3, 7), "right") if digits[name][1] else ((3, -11), "left")
+            axes.annotate(name, place, offset, textcoords="offset points", ha=align, size="small")
+        for row in rows.itertuples():
+            line = {"arrowstyle": "-|>", "color": "black", "linewidth": 1.2, "shrinkA": 4, "shrinkB": 6}
+            axes.annotate("", places[row.to], places[row.start], arrowprops=line)
+        axes.set(aspect="equal", xlim=(-1, 1.55), ylim=(-0.65, 1.25))
         axes.set_axis_off()
-    return figure
+
+    arrows = DataFrame(steps, columns=["title", "start", "to"])
+    return facets(arrows, arrows.title, draw, ("", ""), height=1.4), (
+        "The path ensemble on {0,1}³. Lines join neighbours, and a disc's area is its state's posterior. "
+        "The first panel shows the map ⟦g⟧, and each other one a path for one case of the construction."
+    )

@@ -1,43 +1,29 @@
-"""The last stage: put every study on one page, with what it takes to run them again."""
+"""The last stage: put one study, or every study, on a page."""
 
-import platform
-import shutil
-import subprocess
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
 from mtmlib.io.atomic import write_text
-from mtmlib.project import ROOT
 from mtmlib.study.analysis.claims import FEWEST_FOR_CLAIM
+from mtmlib.study.analysis.results import NOT_THE_PAPERS
 from mtmlib.study.plots.report import Section, render
 from mtmlib.study.stages.task import Task
 
-_PACKAGES = ("mtm-study", "numpy", "numba", "scipy", "pandas", "snakemake")
+
+def write_report(tasks: Sequence[Task], output: str, results: Path = Path("results")) -> None:
+    sections = [_section(task, results / task.name) for task in tasks]
+    write_text(output, render(sections, "Multiple-try Metropolis for model selection", tasks[0].seed))
 
 
-def write_report(tasks: Sequence[Task], output: str) -> None:
-    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
-    provenance = {
-        "Seed": str(tasks[0].seed),
-        "Commit": _commit(),
-        "Versions": f"Python {platform.python_version()}, {packages}",
-        "System": f"{platform.system()} {platform.machine()}",
-    }
-    write_text(output, render([_section(task) for task in tasks], provenance))
+def write_study_report(task: Task, output: str) -> None:
+    """The paper's claims span its studies, so one study's page does not judge them."""
+    section = _section(task, Path(output).parent)._replace(tests_claims=False)
+    write_text(output, render([section], task.study.label or f"The study {task.name}", task.seed))
 
 
-def _section(task: Task) -> Section:
-    study = task.study
+def _section(task: Task, folder: Path) -> Section:
+    study, is_built_in = task.study, task.name == task.experiment
+    title = study.label or (study.title if is_built_in else f"{study.title}: {task.name}")
     about = f"{study.about} Replicates: {study.replicates}." if study.settings else study.about
     too_few = study.replicates < min(FEWEST_FOR_CLAIM, study.published_replicates)
-    return Section(task.name, study.title, about, Path("results", task.name), too_few)
-
-
-def _commit() -> str:
-    if not (ROOT / ".git").exists():
-        return "not a git checkout"
-    if not shutil.which("git"):
-        return "unknown, as git is not installed"
-    command = ["git", "describe", "--always", "--dirty"]
-    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip() or "unknown"
+    return Section(task.name, title, about, folder, too_few, is_built_in and task.name not in NOT_THE_PAPERS)

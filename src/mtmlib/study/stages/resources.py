@@ -1,42 +1,45 @@
 """The memory and time that a job asks for, and the memory that a local run may use."""
 
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import psutil
 
-from mtmlib.study.experiments.base import Setting, Study
+from mtmlib.study.experiments.base import Run, Setting
 
 BASE_MB = 500
 """Python, the libraries and the compiler."""
 BASE_MINUTES = 20
 _BYTES_PER_ITERATION, _BYTES_PER_TRIAL = 60, 200
-_NEIGHBOURS = 5000
+_MOST_KEPT = 8_000_000
+"""A chain keeps at most half this many moves, and holds them twice while it joins them."""
+NEIGHBOURS = 5000
 """The batch that is assumed for LBMH and at N̂, whose sizes depend on the data."""
 _SECONDS = {"numba": (2e-7, 2e-8), "numpy": (1e-3, 3e-7), "cupy": (2e-3, 2e-8)}
 """Upper estimates of the cost of an iteration and of a trial. On a GPU an iteration is up to 700 launches."""
+_PILOT_MARGIN = 3
+"""Later iterations, other data and other nodes may be slower. A larger margin waits longer in a queue."""
 
 
-def memory_mb(stage: str, study: Study, setting: Setting) -> int:
+def memory_mb(stage: str, setting: Setting, runs: Sequence[Run]) -> int:
     """Estimate the peak memory of a batch's job, with a margin of a quarter on all that grows."""
     needed = setting.bytes_needed(stage)
     if stage == "chains":
-        runs = [run for run in study.runs() if setting.supports(run.sampler)]
-        needed += max(
-            (run.iterations * _BYTES_PER_ITERATION + (run.trials or 0) * _BYTES_PER_TRIAL for run in runs),
-            default=0,
-        )
+        needed += _BYTES_PER_ITERATION * min(max(run.iterations for run in runs), _MOST_KEPT)
+        needed += _BYTES_PER_TRIAL * max(run.trials or 0 for run in runs)
     return BASE_MB + 100 * math.ceil(1.25 * needed / 1e8)
 
 
-def chain_minutes(study: Study, setting: Setting, replicates: int, backend: str) -> int:
-    """Estimate the time of a batch of chains, if none of them hits its target."""
+def chain_minutes(runs: Sequence[Run], replicates: int, backend: str, pilot: Path | None) -> int:
+    """Estimate the time of a batch of chains, if none hits its target: from their pilot, if it has run."""
     per_iteration, per_trial = _SECONDS.get(backend, _SECONDS["numba"])
-    runs = (run for run in study.runs(_NEIGHBOURS) if setting.supports(run.sampler))
     seconds = sum(
-        run.iterations * (per_iteration + 2 * (run.trials or _NEIGHBOURS) * per_trial) for run in runs
+        run.iterations * (per_iteration + 2 * (run.trials or NEIGHBOURS) * per_trial) for run in runs
     )
+    if pilot and pilot.is_file():
+        seconds = _PILOT_MARGIN * json.loads(pilot.read_text())["seconds"]
     return BASE_MINUTES + math.ceil(replicates * seconds / 60)
 
 

@@ -11,17 +11,19 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
 
-from mtmlib.fit.regression.empirical_bayes import LEAST_G
-from mtmlib.fit.regression.search import Members, ModeSearch
-from mtmlib.models.logistic.model import LogisticSelection
-from mtmlib.models.logistic.modes import CompiledModes
-from mtmlib.models.logistic.moves import Expansion
+from mtmlib.fit.selection.search.empirical_bayes import LEAST_G, with_one_fewer
+from mtmlib.fit.selection.search.modes import Members, ModeSearch
+from mtmlib.models.bvs_logistic.model import LogisticSelection
+from mtmlib.models.bvs_logistic.modes import CompiledModes
+from mtmlib.models.bvs_logistic.moves import Expansion
 
-_CLIMBS = 8
+_CLIMBS = 8  # So many of the best modes are climbed from. Each step of a climb takes dozens of fits.
 _TRIED = 12  # At each step of a climb, this many of the additions that seem best are scored exactly.
+_KEPT = 0.85  # Each step of pruning keeps this share. Smaller steps lose fewer true columns, but cost fits.
+_ROWS_THAT_HIDE = 50  # With more rows than this for each member, signals show alone, and pruning is slow.
 _MODES_FOR_G, _ADDITIONS_FOR_G = 100, 400
+"""The evidence sums over so many modes, and additions to the best. Each is fitted again for every g."""
 _MOST_G_PER_ROW = 100  # Where the classes separate, the evidence barely falls however large g grows.
-_MOST_SEARCHES = 4
 
 
 class LogisticSearch:
@@ -31,8 +33,11 @@ class LogisticSearch:
         self.model, self._modes = model, CompiledModes(model)
         self.found: dict[Members, float] = {}
         self._climbed: set[Members] = set()
-        for members in ModeSearch(model.surrogate(), closest).found:
+        linear = ModeSearch(model.surrogate(), closest)
+        for members in linear.found:
             self._score(members)
+        if len(model.signs) <= _ROWS_THAT_HIDE * model.max_size:
+            self._prune(linear.screened[: model.max_size])
         for members in [(), *self.ranked()[:_CLIMBS]]:
             self._climb(members)
 
@@ -45,7 +50,7 @@ class LogisticSearch:
 
     def neighbours(self, members: Members, additions: int) -> list[Members]:
         """Return the models with one member fewer, and those of one more that the cheap score ranks best."""
-        smaller = [(*members[:at], *members[at + 1 :]) for at in range(len(members))]
+        smaller = with_one_fewer(members)
         if len(members) == self.model.max_size:
             return smaller
         gains = Expansion(self.model, np.array(members, np.int64), self._modes(members)).flips()
@@ -58,27 +63,28 @@ class LogisticSearch:
             self.found[members] = self._modes.log_posterior(members)
         return round(self.found[members], 4)
 
+    def _prune(self, columns: list[int]) -> None:
+        """Score ever fewer of the columns. Where the classes nearly separate, the linear fit sees too few."""
+        members = np.sort(columns).astype(np.int64)
+        while members.size and self._score(tuple(members.tolist())) > -math.inf:
+            gains = Expansion(self.model, members, self._modes(members)).dropping(members)
+            members = np.sort(members[np.argsort(gains.round(4), kind="stable")[: int(_KEPT * members.size)]])
+
     def _climb(self, members: Members) -> None:
         while members not in self._climbed:
             self._climbed.add(members)
             members = max([members, *self.neighbours(members, _TRIED)], key=self._score)
 
 
-def chosen_g(model: LogisticSelection, closest: Any) -> float:
-    """Maximise the evidence, summed over the modes and the best one's neighbours, until g settles."""
-    models: dict[Members, None] = {}
-    bounds = math.log(LEAST_G), math.log(_MOST_G_PER_ROW * len(model.signs))
+def likeliest_g(model: LogisticSelection, closest: Any, met: dict[Members, None]) -> float:
+    """Add the modes and the best one's neighbours to the models met so far, and maximise their evidence."""
+    search = LogisticSearch(model, closest)
+    met |= dict.fromkeys(search.ranked()[:_MODES_FOR_G] + search.neighbours(search.best, _ADDITIONS_FOR_G))
 
     def loss(log_g: float) -> float:
         modes = CompiledModes(model.with_g(math.exp(log_g)))
-        return -float(logsumexp([modes.log_posterior(members) for members in models]))
+        return -float(logsumexp([modes.log_posterior(members) for members in met]))
 
-    for _ in range(_MOST_SEARCHES):
-        search = LogisticSearch(model, closest)
-        models |= dict.fromkeys(search.ranked()[:_MODES_FOR_G])
-        models |= dict.fromkeys(search.neighbours(search.best, _ADDITIONS_FOR_G))
-        log_g = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 0.03}).x
-        before, model = model.g, model.with_g(float(f"{math.exp(log_g):.2g}"))
-        if abs(math.log(model.g / before)) < 0.3:
-            break
-    return model.g
+    bounds = math.log(LEAST_G), math.log(_MOST_G_PER_ROW * len(model.signs))
+    log_g = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 0.03}).x
+    return float(f"{math.exp(log_g):.2g}")

@@ -28,6 +28,23 @@ class Problem(NamedTuple):
 class Setting(ConfigBlock):
     """The fields of a subclass are its keys in the config."""
 
+    label: str | None = None
+    """What tables and figures call the setting."""
+
+    @property
+    def title(self) -> str | None:
+        """A label made from the values, for the settings that the paper names."""
+        return None
+
+    def parameters(self, data: Data) -> dict[str, Any]:
+        """Return the values that describe the setting, given its first data set."""
+        return self.model_dump(mode="json", exclude={"label"}, exclude_none=True)
+
+    def definition(self) -> dict[str, Any]:
+        """Return the keys that decide the data and the chains, which are all but the labels."""
+        inner = {key: value.definition() for key, value in self if isinstance(value, Setting)}
+        return self.model_dump(mode="json", exclude={"label"}) | inner
+
     def simulate(self, stream: int, common: int) -> Data:
         """Draw or read one data set. `stream` is its own, and `common` is the same for the whole study."""
         raise NotImplementedError
@@ -46,6 +63,10 @@ class Setting(ConfigBlock):
 
     def files(self) -> list[Path]:
         """List the user's files that the setting reads."""
+        return []
+
+    def code(self) -> list[str]:
+        """List the import paths of the user's functions that `problem` calls."""
         return []
 
     def bytes_needed(self, stage: str) -> float:

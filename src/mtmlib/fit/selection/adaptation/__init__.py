@@ -1,0 +1,1 @@
+"""The proposal of flips, swaps and jumps that is learnt between the rounds of a run."""

@@ -1,0 +1,1 @@
+"""Kinship matrices: read from the files of GEMMA, PLINK and GCTA, or computed from genotypes."""

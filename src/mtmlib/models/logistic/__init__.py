@@ -1,1 +1,0 @@
-"""Bayesian variable selection for a binary response."""
