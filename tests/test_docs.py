@@ -42,7 +42,16 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.fixture
+def forgetting_modules(tmp_path):
+    """A page's modules, such as mine.py, must not stand in for a later test's of the same name."""
+    yield
+    for file in tmp_path.glob("*.py"):
+        sys.modules.pop(file.stem, None)
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("forgetting_modules")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: str(page.relative_to(ROOT))
 )
