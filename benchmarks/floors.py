@@ -14,6 +14,7 @@ from mtmlib.backends.jit.random import indices_below, skip
 from mtmlib.models.bvs import VariableSelection
 from mtmlib.models.sbm import BlockModel
 from mtmlib.samplers import Chain
+from mtmlib.samplers.kernels.batch import total_at
 
 _BLOCK, _ROUNDS = 128, 4000
 
@@ -25,13 +26,12 @@ def _seconds(work: Callable[[], Any]) -> float:
     return thread_time() - began
 
 
-@numba.njit(fastmath={"reassoc"})
+@numba.njit
 def _draw_and_sum(table: Any, indices: Any) -> float:
     total = 0.0
     for batch in range(_ROUNDS):
         indices_below(table.size, skip(np.uint64(0), batch * indices.size), indices)
-        for i in range(indices.size):
-            total += table[indices[i]]
+        total += total_at(table, indices)
     return total
 
 

@@ -10,7 +10,7 @@ style: { width: 5.5, font_size: 9, intervals: true } # of tables and figures, in
 studies:
   bvs:
     replicates: 50
-    batch: 17 # replicates in a job; each study's keeps its longest job under a fortieth of the whole run
+    batch: 50 # replicates in a job; each study's keeps its longest job under a fortieth of the whole run
     samplers: [mh, mtm, lbmh]
     weights: [ord, sqrt, min, max] # barker and plus_one also exist
     trials: [5, 10, 50, 100, 500, 1000, 2000, 5000]
@@ -27,7 +27,7 @@ studies:
 
   sbm:
     replicates: 50
-    batch: 9
+    batch: 25
     samplers: [mh, mtm, lbmh]
     weights: [ord, sqrt, min, max]
     trials: [5, 10, 50, 100, 500, 1000, 2000, 5000]
@@ -42,7 +42,7 @@ studies:
 
   scm:
     replicates: 50
-    batch: 25
+    batch: 50
     samplers: [mh, mtm]
     weights: [ord, sqrt, min, max]
     trials: [5, 10, 100, 500, 1000]
@@ -77,7 +77,7 @@ studies:
 
   dag:
     replicates: 30
-    batch: 15
+    batch: 30
     samplers: [mtm]
     weights: [ord, sqrt, min, max]
     trials: [5, 50]
@@ -87,7 +87,7 @@ studies:
 
   gaussian:
     replicates: 30
-    batch: 15
+    batch: 30
     samplers: [mh, mtm]
     weights: [ord, sqrt, min, max]
     trials: [10, 100, 1000]

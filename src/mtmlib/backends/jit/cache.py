@@ -112,6 +112,9 @@ def _without_garbage_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # This makes them old, so that the next collection passes them by.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

@@ -57,10 +57,12 @@ class Design:
         self.columns = np.empty((self.p, rows))
         """One row for each candidate, so that a column's values are adjacent in memory."""
         self.lengths = np.empty(self.p)
-        step = max(1, 2**20 // rows)  # in blocks, so that a wide design is not held twice
+        step = max(16, 2**16 // rows)  # Each block stays in the processor's cache while it is reduced.
         for block in (slice(first, first + step) for first in range(0, self.p, step)):
-            self.columns[block], self.lengths[block] = self._reduce(design[:, block].T)
-        (self.response,), (self.response_length,) = self._reduce(response[None, :])
+            self.columns[block] = design[:, block].T
+            self.lengths[block] = self._reduce(self.columns[block])
+        self.response = response.astype(float)
+        (self.response_length,) = self._reduce(self.response[None, :])
         if self.response_length == 0:
             raise InputError(
                 "The response is constant, or the covariates explain all of it, so there is nothing left "
@@ -72,15 +74,15 @@ class Design:
         self._device_grams: dict[Arrays, Array] = {}
         self._gram_row = lru_cache(maxsize=max(256, 2**24 // self.p))(_row_of(self.columns))
 
-    def _reduce(self, vectors: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        vectors = np.array(vectors, dtype=float, order="C")
-        before = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    def _reduce(self, vectors: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Project the covariates out of each row and scale it, in place. Return the lengths that were left."""
+        before = np.sqrt(np.vecdot(vectors, vectors))
         for _ in range(2 if self.basis.size else 0):  # the second pass removes the first one's rounding
             vectors -= (vectors @ self.basis) @ self.basis.T
-        lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+        lengths = np.sqrt(np.vecdot(vectors, vectors))
         lengths[lengths <= NEGLIGIBLE * before] = 0
         vectors /= np.where(lengths > 0, lengths, math.inf)[:, None]
-        return vectors, lengths
+        return lengths
 
     def compute_gram(self) -> None:
         if self.gram is None and 8 * self.p**2 <= GRAM_BYTES:

@@ -82,13 +82,16 @@ def log_arguments(model: Any, weight: int, power: float, moves: Any, out: Any) -
     return 1.0
 
 
-@summing
+@inline
 def total_at(table: Any, moves: Any) -> float:
-    """The sum of the moves' weights in a table."""
-    total = 0.0
-    for i in range(moves.size):
-        total += table[moves[i]]
-    return total
+    """The sum of the moves' weights in a table. Four scalar sums are quicker than a vector's gathers."""
+    a = b = c = d = 0.0
+    for i in range(moves.size >> 2):
+        a, b = a + table[moves[4 * i]], b + table[moves[4 * i + 1]]
+        c, d = c + table[moves[4 * i + 2]], d + table[moves[4 * i + 3]]
+    for move in moves[moves.size & ~3 :]:
+        a += table[move]
+    return (a + b) + (c + d)
 
 
 @summing

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,12 +24,22 @@ _OUTPUTS = (
     *("chains.parquet", "trials.parquet", "comparison.csv", "tables", "figures"),
     *("provenance.json", "config.yaml", "report.html"),
 )
+_TIMED_IN_A_JOB = 5
+"""A replicate that is also timed on `numpy` takes several times as long, so a job has at most this many."""
 _GRID = {"weights", "trials", "n_hat", "iterations", "burn_in"}
 
 
 def _part(entry: SamplerEntry) -> str:
     """Name the jobs that run a sampler. A user's has its own, so that an edit to it runs no other."""
     return f"+{entry.name.replace(':', '~')}" if entry.is_users else ""
+
+
+def _spans(study: Study, variant: Variant, are_chains: bool) -> list[range]:
+    """Divide a variant's replicates among jobs. Those of a job of chains all lie in one batch of data."""
+    ends = {*range(0, study.replicates, study.batch), study.replicates}
+    if are_chains and variant.base in study.both_backends:
+        ends |= {*range(0, min(study.timed_replicates + 1, study.replicates), _TIMED_IN_A_JOB)}
+    return [range(*pair) for pair in pairwise(sorted(ends))]
 
 
 class Job(NamedTuple):
@@ -49,9 +60,9 @@ class StudyBatch(NamedTuple):
     first: int
     part: str
 
-    @property
-    def size(self) -> int:
-        return min(self.study.batch, self.study.replicates - self.first)
+    def size(self, are_chains: bool) -> int:
+        spans = _spans(self.study, self.variant, are_chains)
+        return next((span.stop - self.first for span in spans if self.first in span), 0)
 
     @property
     def samplers(self) -> list[SamplerEntry]:
@@ -88,14 +99,15 @@ class JobPlan:
         for name, variant in block.variants.items():
             parts = dict.fromkeys(map(_part, block.samplers))
             used = [part for part in parts if StudyBatch(block, variant, 0, part).runs]
-            for first in range(0, block.replicates, block.batch):
-                paths += [self._path(pattern, study, name, first, part) for part in used]
+            for span in _spans(block, variant, pattern == CHAINS):
+                paths += [self._path(pattern, study, name, span.start, part) for part in used]
         return list(dict.fromkeys(paths))
 
     def _path(self, pattern: str, study: str, setting: str, first: int, part: str = "") -> str:
         variant = self.studies[study].variants[setting]
         if pattern in (DATA, TRIALS):
-            first, part = 0 if variant.setting.one_data_set else first, ""
+            first = 0 if variant.setting.one_data_set else first - first % self.studies[study].batch
+            part = ""
         folder = variant.data_name if pattern == DATA else setting
         return pattern.format(study=study, setting=folder, batch=f"{first}{part}")
 
@@ -123,7 +135,8 @@ class JobPlan:
             raise InputError(
                 f"The study {study} has no chain of {sampler} on replicate {replicate} of {variant}."
             )
-        return Job(study, variant, f"{int(replicate) // block.batch * block.batch}{_part(entries[0])}")
+        (span,) = (span for span in _spans(block, block.variants[variant], True) if replicate in span)
+        return Job(study, variant, f"{span.start}{_part(entries[0])}")
 
     def user_files(self, job: Job) -> list[str]:
         return [str(path) for path in self._batch(job).variant.setting.files()]
@@ -151,7 +164,7 @@ class JobPlan:
     def chain_minutes(self, job: Job, preparation: str = "") -> int:
         batch = self._batch(job)
         pilot = Path(preparation) if batch.code else None
-        return resources.chain_minutes(batch.runs, batch.size, self.backend(job), pilot)
+        return resources.chain_minutes(batch.runs, batch.size(are_chains=True), self.backend(job), pilot)
 
     def batch_task(self, stage: str, job: Job) -> str:
         """Describe a job of the stage `simulate`, `trials`, `pilot` or `chains`."""
@@ -168,7 +181,7 @@ class JobPlan:
         if stage == "chains" and base in study.both_backends:
             block |= {"both_backends": [base], "timed_replicates": study.timed_replicates}
         if stage == "chains" or not (stage == "pilot" or setting.one_data_set):
-            fields |= {"first": batch.first, "size": batch.size}
+            fields |= {"first": batch.first, "size": batch.size(stage == "chains")}
         return Task.write(job.study, study.experiment, block, **fields)
 
     def batch_digest(self, stage: str, job: Job) -> str:

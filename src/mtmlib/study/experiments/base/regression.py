@@ -21,18 +21,19 @@ def correlated_columns(stream: int, n: int, p: int, correlation: float, block: i
     The first columns do not depend on how many follow.
     """
     columns = np.random.default_rng(stream).standard_normal((p, n))
-    fresh = math.sqrt(1 - correlation**2)
-    for j in range(p if correlation else 0):
-        if j % block:
-            columns[j] = correlation * columns[j - 1] + fresh * columns[j]
+    for j in range(1, min(block, p) if correlation else 0):
+        later = columns[j::block]
+        later *= math.sqrt(1 - correlation**2)
+        later += correlation * columns[j - 1 : -1 : block]
     return columns
 
 
 def standardised_design(stream: Any, n: int, p: int, correlation: float, block: int) -> NDArray[np.float64]:
     """Return an n by p design. Drawing one is as quick as reading it, so only its seed is stored."""
     columns = correlated_columns(int(stream), n, p, correlation, block)
-    columns -= columns.mean(axis=1, keepdims=True)
-    columns /= np.sqrt(np.einsum("ij,ij->i", columns, columns) / (n - 1))[:, None]
+    for some in np.array_split(columns, 1 + columns.size // 2**16):  # Each part stays in the cache.
+        some -= some.mean(axis=1, keepdims=True)
+        some /= np.sqrt(np.vecdot(some, some) / (n - 1))[:, None]
     return columns.T
 
 
