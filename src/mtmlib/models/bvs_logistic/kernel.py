@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
-from mtmlib.backends.jit.vectors import dot
+from mtmlib.backends.jit.vectors import dot, prefetch
 from mtmlib.models import kernel as operations
 from mtmlib.models.base import State
 from mtmlib.models.bvs import jumps_kernel as jumping
@@ -194,7 +194,9 @@ def _adding(model: LogisticKernel, column: int, slot: int) -> float:
         for i in range(solver.null.size):
             products[i] += dot(weighted, solver.fixed[i][first:])
         for i in range(members.size):
-            products[solver.null.size + i] += dot(weighted, solver.columns[members[i]][first:])
+            member = solver.columns[members[i]][first:]
+            prefetch(member[BLOCK : 2 * BLOCK])
+            products[solver.null.size + i] += dot(weighted, member)
         information += dot(values, weighted)
         gradient += dot(values, solver.residuals[fit][first:])
     for i in range(products.size):

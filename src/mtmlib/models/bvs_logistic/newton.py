@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, summing
-from mtmlib.backends.jit.vectors import dot
+from mtmlib.backends.jit.vectors import dot, prefetch
 from mtmlib.models.bvs.least_squares.sweep import sweep
 from mtmlib.models.bvs_logistic.posterior import MOST_STEPS, SLACK, TOLERANCE, LogisticPosterior
 
@@ -120,21 +120,25 @@ def _load(solver: Solver, members: Any, coefficients: Any, first: int, log_odds:
 @kernel
 def expand(solver: Solver, side: int, members: Any, coefficients: Any) -> float:
     """Fill in one expansion about these coefficients, and return the log likelihood plus the log prior."""
-    size, matrix, objective = coefficients.size, solver.matrices[side], 0.0
+    size, fixed, matrix, objective = coefficients.size, solver.null.size, solver.matrices[side], 0.0
     for i in range(size + 1):
         for j in range(i + 1):
             matrix[i, j] = 0.0
     for first in range(0, solver.signs.size, BLOCK):
-        rows = slice(first, first + BLOCK)
+        signs = solver.signs[first : first + BLOCK]
+        kept = 0 if side == SCRATCH else first  # Newton's method reads no block again, and so reuses one.
+        rows = slice(kept, kept + signs.size)
         weights, residuals = solver.weights[side][rows], solver.residuals[side][rows]
         _load(solver, members, coefficients, first, residuals)
-        objective += _log_likelihood(solver.signs[rows], weights, residuals)
+        objective += _log_likelihood(signs, weights, residuals)
         _add_products(residuals, solver.block, matrix[size][:size])
         for i in range(size):
+            values = solver.fixed[i] if i < fixed else solver.columns[members[i - fixed]]
+            prefetch(values[first + BLOCK : first + 2 * BLOCK])  # Many rows do not fit in the cache.
             multiply(weights, solver.block[i], solver.weighted)
             _add_products(solver.weighted[: weights.size], solver.block, matrix[i][: i + 1])
-    for i in range(size - members.size, size):
-        precision = solver.precisions[members[i - solver.null.size]]
+    for i in range(fixed, size):
+        precision = solver.precisions[members[i - fixed]]
         objective -= 0.5 * precision * coefficients[i] ** 2
         matrix[size, i] -= precision * coefficients[i]
         matrix[i, i] += precision
