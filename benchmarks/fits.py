@@ -68,7 +68,7 @@ def wide_genotypes(people: int = 2000, variants: int = 100_000) -> Case:
 
 def labelled_network(folder: str) -> Case:
     edges = pd.read_csv(PUBLIC / folder / "edges.csv")
-    labels = pd.read_csv(PUBLIC / folder / "labels.csv", dtype={"node": str}, index_col="node")["label"]
+    labels = pd.read_csv(PUBLIC / folder / "labels.csv", dtype={"node": str}, index_col="node")["group"]
 
     def answer(fit: Fit) -> str:
         blocks = fit.tables["blocks"].set_index("blocks")["probability"].idxmax()
