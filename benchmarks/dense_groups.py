@@ -38,6 +38,9 @@ CASES = {
     "corrected": Case(600, 40, [(15, 0, 1)], {"degree_corrected": True}, spread=0.5),
     "corrected-bipartite": Case(600, 40, [(12, 12, 1)], {"degree_corrected": True, "blocks": 3}, spread=0.5),
     "communities": Case(600, 40, [(14, 0, 1)], communities=2),
+    "large": Case(1000, 20, [(70, 0, 0.13)]),
+    "eight-cliques": Case(600, 40, [(size, 0, 1) for size in (9, 10, 10, 11, 12, 14, 20, 30)]),
+    "strong-communities": Case(800, 120, [(20, 0, 1)], communities=2),
     "none": Case(600, 40, []),
 }
 
