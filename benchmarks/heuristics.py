@@ -148,7 +148,6 @@ HEURISTICS = {
     ),
     "groups: several passes": Heuristic(network_starts, "_MOST_PASSES", value(1), GROUPS + " email"),
     "groups: again in a lagging start": Heuristic(network_starts, "_LAG", value(np.inf), GROUPS + " email"),
-    "groups: several sizes": Heuristic(groups, "_SIZES", value((16,)), GROUPS),
     "groups: free steps": Heuristic(groups, "_FREE_STEPS", value(0), GROUPS),
     "network: uncertain nodes": Heuristic(proposal, "with_visits", first_argument, "polbooks big", 10**6),
     "paper's prior: by degree": Heuristic(paper, "cluster", by_community_alone, PAPER),
