@@ -146,7 +146,6 @@ HEURISTICS = {
     "groups: in parts": Heuristic(
         network_starts, "_with_blocks", lambda old: lambda *given: old(*given[:3], False), GROUPS
     ),
-    "groups: several passes": Heuristic(network_starts, "_MOST_PASSES", value(1), GROUPS + " email"),
     "groups: again in a lagging start": Heuristic(network_starts, "_LAG", value(np.inf), GROUPS + " email"),
     "groups: free steps": Heuristic(groups, "_FREE_STEPS", value(0), GROUPS),
     "network: uncertain nodes": Heuristic(proposal, "with_visits", first_argument, "polbooks big", 10**6),

@@ -25,7 +25,6 @@ _LEAST_GAINS = (6.0, -6.0)
 """The chains take turns to ask this much of a dense group. The height of a mode tells its mass only to within
 a few nats, so where it is a close call they start on both sides, and must cross to pass the checks."""
 _LAG = 12.0  # Starts in one mode differ by less, so a search from each would only repeat the first.
-_MOST_PASSES = 4  # One search for groups can find a dozen. Each further one takes about a second.
 
 
 class StartSearch:
@@ -66,7 +65,7 @@ class StartSearch:
         for state, least in zip(states, cycle(_LEAST_GAINS)):
             start = _with_groups(model, state, self._groups, least)
             if is_first or model.log_posterior(start) < self._reached - _LAG:
-                more = _dense_groups(model, start)
+                more = GroupSearch(model, start).groups()
                 start, self._groups = _with_groups(model, start, more, least), self._groups + more
             starts.append(start)
             is_first, self._reached = False, max(self._reached, model.log_posterior(start))
@@ -94,17 +93,6 @@ class StartSearch:
         while (vacant := int(state[:nodes].max()) + 1) < self._model.fewest:
             state[random.choice(np.flatnonzero(np.bincount(state[:nodes])[state[:nodes]] > 1))] = vacant
         return state
-
-
-def _dense_groups(model: PartitionModel, state: State) -> list[list[Nodes]]:
-    """Return the groups that a partition misses. The best can hide others, so the search is repeated."""
-    groups: list[list[Nodes]] = []
-    for _ in range(_MOST_PASSES):
-        groups += (more := GroupSearch(model, state).groups())
-        before, state = state, _with_groups(model, state, more, _LEAST_GAINS[0])
-        if state is before:
-            break
-    return groups
 
 
 def _with_groups(model: PartitionModel, state: State, groups: list[list[Nodes]], least: float) -> State:
