@@ -149,7 +149,6 @@ HEURISTICS = {
     "groups: again in a lagging start": Heuristic(network_starts, "_LAG", value(np.inf), GROUPS + " email"),
     "groups: free steps": Heuristic(groups, "_FREE_STEPS", value(0), GROUPS),
     "network: uncertain nodes": Heuristic(proposal, "with_visits", first_argument, "polbooks big", 10**6),
-    "paper's prior: by degree": Heuristic(paper, "cluster", by_community_alone, PAPER),
     "paper's prior: refining": Heuristic(paper, "_SEARCH_SWEEPS", value(0.01), PAPER),
     "map: a fine start": Heuristic(
         map_starts, "_settle", lambda old: lambda model, _, *rest: old(model, False, *rest), MAPS

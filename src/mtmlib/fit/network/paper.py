@@ -41,11 +41,11 @@ class PaperProblem(NetworkProblem):
         return apart(self.model, [self._start(random) for random in generators], generators)
 
     def _start(self, random: np.random.Generator) -> State:
-        """Refine a few partitions, by community and by degree, with a short chain each; keep the best."""
+        """Refine a few spectral partitions with a short chain each; keep the best."""
         model, trial = self.model, paper_blocks(self.model, None).trial
         iterations, ends = int(min(_SEARCH_SWEEPS * model.moves, _SEARCH_WORK / trial)), []
-        for attempt in range(int(np.clip(_SEARCH_WORK / (iterations * trial), 2, 12))):
-            labels = cluster(self._vectors, model.degrees if attempt % 2 else None, model.blocks, random)
+        for _ in range(int(np.clip(_SEARCH_WORK / (iterations * trial), 2, 12))):
+            labels = cluster(self._vectors, None, model.blocks, random)
             chain = Chain(model, MH(), labels, seed=int(random.integers(2**62)), backend="numba")
             ends.append(chain.advance(iterations).state)
         return max(ends, key=model.log_posterior)
