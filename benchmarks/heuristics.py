@@ -163,8 +163,6 @@ HEURISTICS = {
     "graph: annealing": Heuristic(graph_starts, "_tempered", first_argument, "dense ecoli70"),
     "graph: several searches": Heuristic(graph_starts, "_MOST_SEARCHES", value(1), "dense ecoli70"),
     "logistic: pruning": Heuristic(logistic.LogisticSearch, "_prune", first_argument, LOGISTIC),
-    "logistic: climbing": Heuristic(logistic.LogisticSearch, "_climb", first_argument, LOGISTIC),
-    "logistic: several climbs": Heuristic(logistic, "_CLIMBS", value(1), LOGISTIC),
 }
 
 

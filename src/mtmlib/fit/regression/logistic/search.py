@@ -1,7 +1,7 @@
 """Search for the modes of a logistic regression's posterior, and choose g by empirical Bayes.
 
 The linear regression of the same 0s and 1s ranks models much as the logistic one does, at far less cost. So
-its search proposes the modes. Each is then scored exactly, and the best are climbed from.
+its search proposes the modes. Each is then scored exactly.
 """
 
 import math
@@ -17,8 +17,6 @@ from mtmlib.models.bvs_logistic.model import LogisticSelection
 from mtmlib.models.bvs_logistic.modes import CompiledModes
 from mtmlib.models.bvs_logistic.moves import Expansion
 
-_CLIMBS = 8  # So many of the best modes are climbed from. Each step of a climb takes dozens of fits.
-_TRIED = 12  # At each step of a climb, this many of the additions that seem best are scored exactly.
 _KEPT = 0.85  # Each step of pruning keeps this share. Smaller steps lose fewer true columns, but cost fits.
 _ROWS_THAT_HIDE = 50  # With more rows than this for each member, signals show alone, and pruning is slow.
 _MODES_FOR_G, _ADDITIONS_FOR_G = 100, 400
@@ -32,14 +30,11 @@ class LogisticSearch:
     def __init__(self, model: LogisticSelection, closest: Any) -> None:
         self.model, self._modes = model, CompiledModes(model)
         self.found: dict[Members, float] = {}
-        self._climbed: set[Members] = set()
         linear = ModeSearch(model.surrogate(), closest)
         for members in linear.found:
             self._score(members)
         if len(model.signs) <= _ROWS_THAT_HIDE * model.max_size:
             self._prune(linear.screened[: model.max_size])
-        for members in [(), *self.ranked()[:_CLIMBS]]:
-            self._climb(members)
 
     @property
     def best(self) -> Members:
@@ -69,11 +64,6 @@ class LogisticSearch:
         while members.size and self._score(tuple(members.tolist())) > -math.inf:
             gains = Expansion(self.model, members, self._modes(members)).dropping(members)
             members = np.sort(members[np.argsort(gains.round(4), kind="stable")[: int(_KEPT * members.size)]])
-
-    def _climb(self, members: Members) -> None:
-        while members not in self._climbed:
-            self._climbed.add(members)
-            members = max([members, *self.neighbours(members, _TRIED)], key=self._score)
 
 
 def likeliest_g(model: LogisticSelection, closest: Any, met: dict[Members, None]) -> float:
