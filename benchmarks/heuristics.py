@@ -147,6 +147,7 @@ HEURISTICS = {
         network_starts, "_with_blocks", lambda old: lambda *given: old(*given[:3], False), GROUPS
     ),
     "groups: again in a lagging start": Heuristic(network_starts, "_LAG", value(np.inf), GROUPS + " email"),
+    "groups: several sizes": Heuristic(groups, "_SIZES", value((16,)), GROUPS),
     "groups: free steps": Heuristic(groups, "_FREE_STEPS", value(0), GROUPS),
     "network: uncertain nodes": Heuristic(proposal, "with_visits", first_argument, "polbooks big", 10**6),
     "paper's prior: refining": Heuristic(paper, "_SEARCH_SWEEPS", value(0.01), PAPER),

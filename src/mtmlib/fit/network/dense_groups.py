@@ -22,7 +22,8 @@ from mtmlib.models.sbm_learnt import PartitionModel
 Nodes = NDArray[np.int64]
 
 _SEEDS = 150  # So many pairs are followed up. A group near the limit of detection has few among the best.
-_SIZE = 16  # A set keeps this size for some steps, and then takes its likeliest. Chains do the rest.
+_SIZES = (8, 16, 32, 64)
+"""A set keeps one of these sizes for some steps, and then takes its likeliest. Faint groups need the large."""
 _STEPS, _FREE_STEPS = 6, 4  # The steps at that size, and after it. More cost time, and fewer may not settle.
 _MOST_PATHS, _PATHS_AT_ONCE = 1e8, 2e6  # These limits on edges followed bound time and memory near hubs.
 
@@ -48,7 +49,8 @@ class GroupSearch:
             shared = np.intersect1d(
                 np.append(self._neighbours[first], first), np.append(self._neighbours[second], second)
             )
-            found += [(self._score(sides), sides) for sides in _readings(*self._ends(shared))]
+            for size in (size for size in _SIZES if 3 * size <= self._model.nodes):
+                found += [(self._score(sides), sides) for sides in _readings(*self._ends(shared, size))]
         groups, is_taken = [], np.zeros(self._model.nodes, bool)
         for score, sides in sorted(found, key=lambda one: -round(one[0], 6)):
             if score > 0 and not is_taken[nodes := np.concatenate(sides)].any():
@@ -86,9 +88,8 @@ class GroupSearch:
         rates = self._theta[members] @ self._rates[self._labels[members]]
         return nodes, links, self._theta[nodes] * rates[self._labels[nodes]]
 
-    def _ends(self, side: Nodes) -> tuple[Nodes, Nodes]:
+    def _ends(self, side: Nodes, size: int) -> tuple[Nodes, Nodes]:
         """Go back and forth from a set, and return the last two."""
-        size = min(_SIZE, self._model.nodes // 3)
         for step in range(_STEPS + _FREE_STEPS):
             nodes, links, expected = self._links_to(side)
             order = np.argsort(-_excess(links, expected).round(9), kind="stable")[: 2 * size]
