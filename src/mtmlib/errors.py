@@ -1,8 +1,8 @@
-"""The one error that is the user's to mend."""
+"""The one error that is the user's to mend, and checks of single values that raise it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -25,7 +25,20 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {by_folded[close[0]]!r}?" if close else ""
 
 
-def check_count(what: str, value: Any, least: int, most: int | None = None) -> None:
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     if not isinstance(value, Integral) or int(value) < least or (most is not None and int(value) > most):
-        allowed = f"a whole number, at least {least}" if most is None else f"from {least} to {most:,}"
-        raise InputError(f"{what} must be {allowed}, not {value!r}.")
+        allowed = f", at least {least}" if most is None else f" from {least:,} to {most:,}"
+        raise InputError(f"{name} must be a whole number{allowed}, not {value!r}.")
+    return int(value)
+
+
+def number_within(name: str, value: Any, least: float, most: float, other: str = "") -> float:
+    if not (isinstance(value, Real) and least <= value <= most):  # type: ignore[operator]
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}{other}, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in tuple(choices):
+        advice = f"{did_you_mean(str(value), choices)} Choose from: {', '.join(choices)}."
+        raise InputError(f"There is no {name} {value!r}.{advice}")

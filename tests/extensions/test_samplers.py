@@ -161,7 +161,7 @@ def test_chains_stop_at_their_first_hit(sampler):
         (lambda: ImportanceTempering(5, "ord"), "balancing function"),
         (lambda: Chain(example("gaussian")[0], ImportanceTempering(5), np.zeros(3)), "discrete model"),
         (lambda: ParallelTempering(0), "number of trials"),
-        (lambda: ParallelTempering(5, replicas=1), "replicas must be from 2"),
+        (lambda: ParallelTempering(5, replicas=1), "replicas must be a whole number from 2"),
         (lambda: ParallelTempering(5, interval=0), "interval"),
         (lambda: AdaptiveMTM(5, warmup=-1), "warm-up"),
         (lambda: AdaptiveMTM(5, "ord"), "balancing function"),

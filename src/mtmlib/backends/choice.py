@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import Literal, get_args
 
 from mtmlib.backends.arrays import gpu
-from mtmlib.errors import InputError, did_you_mean
+from mtmlib.errors import InputError, one_of
 
 Backend = Literal["auto", "numba", "numpy", "cupy"]
 BACKENDS = get_args(Backend)
@@ -22,11 +22,7 @@ logger = logging.getLogger(__name__)
 
 def resolve(backend: str, has_kernel: bool) -> str:
     """Check a backend's name, and turn `auto` into the quickest backend on the processor."""
-    if backend not in BACKENDS:
-        raise InputError(
-            f"There is no backend {backend!r}.{did_you_mean(backend, BACKENDS)} "
-            f"Choose from: {', '.join(BACKENDS)}."
-        )
+    one_of("backend", backend, BACKENDS)
     if backend == "auto" and not has_kernel:
         _log_once("Backend auto uses numpy: this model, sampler or weight has no compiled kernel.")
         return "numpy"

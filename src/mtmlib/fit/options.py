@@ -7,11 +7,11 @@ entry in the docstring. The command line takes its flags, defaults and help from
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from mtmlib.errors import InputError, did_you_mean
+from mtmlib.errors import InputError, did_you_mean, one_of, whole_number
 from mtmlib.samplers import registry
 
 log = logging.getLogger(__name__)
@@ -121,23 +121,3 @@ class Options:
     def that_affect_the_result(self) -> dict[str, Any]:
         values = {name: value for name, value in vars(self).items() if name not in OUTPUT_ONLY}
         return {name: int(value) if isinstance(value, Integral) else value for name, value in values.items()}
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
-    return int(value)
-
-
-def number_within(name: str, value: Any, least: float, most: float, other: str = "") -> float:
-    if not (isinstance(value, Real) and least <= value <= most):  # type: ignore[operator]
-        raise InputError(f"{name} must be a number from {least:g} to {most:g}{other}, not {value!r}.")
-    return float(value)
-
-
-def one_of(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(
-            f"There is no {name} {value!r}.{did_you_mean(str(value), choices)} "
-            f"Choose from: {', '.join(choices)}."
-        )

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mtmlib.errors import InputError, did_you_mean
-from mtmlib.fit.options import OUTPUT_ONLY, one_of, whole_number
+from mtmlib.errors import InputError, did_you_mean, one_of, whole_number
+from mtmlib.fit.options import OUTPUT_ONLY
 from mtmlib.fit.registry import MODELS
 from mtmlib.io.genotypes.regions import is_region_file, read_regions
 from mtmlib.many_fits.arguments import FitOption, options_of

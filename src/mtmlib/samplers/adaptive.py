@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mtmlib.backends import streams
-from mtmlib.errors import check_count
+from mtmlib.errors import whole_number
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.base import Engine, Engines, Memory, Progress, Sampler
 from mtmlib.samplers.mtm import MOST_TRIALS, MTM
@@ -56,8 +56,8 @@ class AdaptiveMTM(Sampler):
     def __post_init__(self) -> None:
         MTM(self.trials, self.weight)
         find_balanced_weight(self.weight, "Adaptive MTM")  # under `ord`, more trials can mean fewer moves
-        check_count("The warm-up", self.warmup, 0)
-        check_count("The overhead", self.overhead, 0)
+        whole_number("The warm-up", self.warmup, 0)
+        whole_number("The overhead", self.overhead, 0)
 
     def evaluations(self, model: Model) -> int:
         """Return the count at the first N. A chain counts those that it really takes."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline, kernel, record
 from mtmlib.backends.jit.random import Stream, skip, uniform
-from mtmlib.errors import InputError, check_count
+from mtmlib.errors import InputError, whole_number
 from mtmlib.models.base import Model, Position, State
 from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, reverse
 from mtmlib.samplers.base import (
@@ -71,7 +71,7 @@ class ImportanceTempering(StepSampler):
 
     def __post_init__(self) -> None:
         find_balanced_weight(self.weight, _NAME)
-        check_count(f"{_NAME} counts the way back as a trial, so their number", self.trials, 2, MOST_TRIALS)
+        whole_number(f"{_NAME} counts the way back as a trial, so their number", self.trials, 2, MOST_TRIALS)
 
     def draws(self, model: Model) -> int:
         if not model.moves:

@@ -16,7 +16,7 @@ import numpy as np
 
 from mtmlib.backends.jit import elementary, inline
 from mtmlib.backends.jit.random import Stream, skip, uniform
-from mtmlib.errors import check_count
+from mtmlib.errors import whole_number
 from mtmlib.models.base import Model, Position
 from mtmlib.models.kernel import apply, key_after, log_proposals, log_ratio, undo
 from mtmlib.samplers.base import STAY, Step, StepSampler, step
@@ -57,7 +57,7 @@ class MTM(StepSampler):
 
     def __post_init__(self) -> None:
         find_weight(self.weight)
-        check_count("The number of trials", self.trials, 1, MOST_TRIALS)
+        whole_number("The number of trials", self.trials, 1, MOST_TRIALS)
 
     def draws(self, model: Model) -> int:
         return 2 * self.trials - 1

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends import streams
-from mtmlib.errors import check_count
+from mtmlib.errors import whole_number
 from mtmlib.models.base import Model, State
 from mtmlib.samplers.base import ACCEPTED, JUMP, Engine, Engines, Memory, Progress, Sampler, StepEngine
 from mtmlib.samplers.mtm import MTM
@@ -56,10 +56,10 @@ class ParallelTempering(Sampler):
 
     def __post_init__(self) -> None:
         MTM(self.trials, self.weight)
-        check_count("The warm-up", self.warmup, 0)
-        check_count("The number of replicas", self.replicas, 2, 100)
+        whole_number("The warm-up", self.warmup, 0)
+        whole_number("The number of replicas", self.replicas, 2, 100)
         if self.interval is not None:
-            check_count("The interval", self.interval, 1)
+            whole_number("The interval", self.interval, 1)
 
     @property
     def is_replayable(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mtmlib import plugins
 from mtmlib.backends.arrays import Array
-from mtmlib.errors import InputError, did_you_mean
+from mtmlib.errors import InputError, one_of
 
 ORD, SQRT, MIN, MAX, BARKER, PLUS_ONE, CUSTOM = range(7)
 
@@ -82,10 +82,7 @@ def find_weight(name: str) -> Weight:
     """Return one of the six weights, or a user's balancing function given as module:name."""
     if plugins.is_import_path(name):
         return _custom_weight(name)
-    if name not in WEIGHTS:
-        raise InputError(
-            f"There is no weight {name!r}.{did_you_mean(name, WEIGHTS)} Choose from: {', '.join(WEIGHTS)}."
-        )
+    one_of("weight", name, WEIGHTS)
     return WEIGHTS[name]
 
 

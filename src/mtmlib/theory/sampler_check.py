@@ -1,7 +1,7 @@
 """Hold a user's sampler to the posterior, on models made to expose the usual mistakes."""
 
 from mtmlib.backends.choice import resolve
-from mtmlib.errors import InputError, check_count
+from mtmlib.errors import InputError, whole_number
 from mtmlib.plugins import CodeError, locate
 from mtmlib.samplers.base import Sampler
 from mtmlib.theory.invariance import require_invariance
@@ -55,7 +55,7 @@ def check_sampler(
     """
     if not isinstance(sampler, Sampler):
         raise InputError(f"check_sampler takes a sampler with its settings, such as MTM(3), not {sampler!r}.")
-    check_count("The number of iterations", iterations, 100)
+    whole_number("The number of iterations", iterations, 100)
     for form in backends_to_check(backend, sampler.has_kernel):
         models, length = mild_models(), iterations * (_KERNEL_FACTOR if form == "numba" else 1)
         if not sampler.has_memory:  # The test of a sampler with a memory needs chains that mix.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.fit.options import Codes, File, Names, one_of
+from mtmlib.errors import one_of
+from mtmlib.fit.options import Codes, File, Names
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.errors import InputError
+from mtmlib.errors import InputError, whole_number
 from mtmlib.fit import regression
-from mtmlib.fit.options import File, Locus, Names, Scale, whole_number
+from mtmlib.fit.options import File, Locus, Names, Scale
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.errors import InputError
-from mtmlib.fit.options import File, number_within, one_of, whole_number
+from mtmlib.errors import InputError, number_within, one_of, whole_number
+from mtmlib.fit.options import File
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:

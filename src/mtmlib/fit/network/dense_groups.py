@@ -23,7 +23,7 @@ Nodes = NDArray[np.int64]
 
 _SEEDS = 150  # So many pairs are followed up. A group near the limit of detection has few among the best.
 _SIZES = (8, 16, 32, 64)
-"""A set keeps one of these sizes for some steps, and then takes its likeliest. Faint groups need the large."""
+"""A set keeps one of these sizes for some steps, then its likeliest. Faint groups need large ones."""
 _STEPS, _FREE_STEPS = 6, 4  # The steps at that size, and after it. More cost time, and fewer may not settle.
 _MOST_PATHS, _PATHS_AT_ONCE = 1e8, 2e6  # These limits on edges followed bound time and memory near hubs.
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any
 
-from mtmlib.fit.options import Codes, Column, File, Flag, Locus, Names, Scale, Transform, one_of
+from mtmlib.errors import one_of
+from mtmlib.fit.options import Codes, Column, File, Flag, Locus, Names, Scale, Transform
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:

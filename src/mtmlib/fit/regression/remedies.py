@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.errors import InputError
+from mtmlib.errors import InputError, one_of
 from mtmlib.fit.checks.correlation import numbered
-from mtmlib.fit.options import one_of
 from mtmlib.fit.regression.data import Data, Rows
 from mtmlib.fit.remedies.covariance import Covariance, GroupedSeries, Kinship
 from mtmlib.fit.remedies.transforms import SCALES

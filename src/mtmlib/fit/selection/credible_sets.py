@@ -13,8 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.errors import InputError
-from mtmlib.fit.options import number_within
+from mtmlib.errors import InputError, number_within
 from mtmlib.fit.selection.copies import Copies
 from mtmlib.models.bvs.design import Design
 

@@ -11,8 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import Floats
-from mtmlib.errors import InputError
-from mtmlib.fit.options import number_within, one_of, whole_number
+from mtmlib.errors import InputError, number_within, one_of, whole_number
 from mtmlib.io.labels import examples
 from mtmlib.io.tables.table import Table
 

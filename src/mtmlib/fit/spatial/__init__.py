@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mtmlib.errors import InputError
-from mtmlib.fit.options import Codes, Column, File, Transform, one_of
+from mtmlib.errors import InputError, one_of
+from mtmlib.fit.options import Codes, Column, File, Transform
 from mtmlib.fit.registry import Outputs
 
 if TYPE_CHECKING:

@@ -75,7 +75,7 @@ class Design:
         self._gram_row = lru_cache(maxsize=max(256, 2**24 // self.p))(_row_of(self.columns))
 
     def _reduce(self, vectors: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Project the covariates out of each row and scale it, in place. Return the lengths that were left."""
+        """In place, project the covariates out of each row, and divide it by its length. Return those."""
         before = np.sqrt(np.vecdot(vectors, vectors))
         for _ in range(2 if self.basis.size else 0):  # the second pass removes the first one's rounding
             vectors -= (vectors @ self.basis) @ self.basis.T

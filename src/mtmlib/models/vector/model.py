@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mtmlib.backends.arrays import HOST, Array, Arrays
-from mtmlib.errors import InputError, check_count
+from mtmlib.errors import InputError, whole_number
 from mtmlib.models.base import Model, Position, State, Target, vector
 from mtmlib.models.kernel import common_fields
 from mtmlib.models.pools import call_model, check_pool, map_in
@@ -63,8 +63,8 @@ class VectorModel(Model):
         data: tuple[Any, ...] = (),
         pool: Any = None,
     ) -> None:
-        check_count("size", size, 1, _MOST_MOVES)
-        check_count("levels", levels, 2, 1 + _MOST_MOVES // size)
+        whole_number("size", size, 1, _MOST_MOVES)
+        whole_number("levels", levels, 2, 1 + _MOST_MOVES // size)
         if not isinstance(data, tuple | list):
             raise InputError(
                 "data must be a tuple of the functions' other arguments. Write data=(x,) for one."
