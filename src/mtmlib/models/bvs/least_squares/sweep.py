@@ -52,8 +52,9 @@ def sweep(matrix: Any, size: int, pivot: int, first: int) -> None:
     Rows and columns before `first` are left as they are, which is enough for the RSS.
     """
     reciprocal, pivot_row = 1.0 / matrix[pivot, pivot], matrix[pivot, first : size + 1]
-    for i in range(first, size + 1):
-        if i != pivot:
+    # The compiler vectorises a loop over rows only if the pivot's row lies outside all of them.
+    for begin, end in ((first, pivot), (max(first, pivot + 1), size + 1)):
+        for i in range(begin, end):
             row, factor = matrix[i, first : size + 1], matrix[i, pivot] * reciprocal
             for j in range(row.size):
                 row[j] -= factor * pivot_row[j]
