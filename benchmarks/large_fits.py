@@ -3,6 +3,7 @@
 biobank    400,000 people by 5,000 variants from a .bed: the time of the inner products, and the peak memory
 logistic   a logistic fit of 30 columns, on 50,000 and on 500,000 rows
 loci       30 loci of 574 people with one to five signals, from data frames; and the share of the checks
+locus      the summary statistics of 8,000 variants
 
 The loci have the genotypes of susieR's N3finemapping if $MTMLIB_TEST_DATA holds them, and else made-up ones.
 With `--folder`, the .bed and the loci are kept there, so that other programs can be given the same data.
@@ -13,7 +14,7 @@ import io
 import resource
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import chdir, contextmanager, redirect_stderr
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,6 +25,7 @@ import pandas as pd
 from scipy.special import expit
 
 import mtmlib
+from benchmarks import memory
 from benchmarks.fits import PUBLIC
 from benchmarks.signals import genotypes
 from mtmlib.fit import Fit
@@ -145,7 +147,15 @@ def loci(folder: Path) -> None:
     )
 
 
-PARTS = {"biobank": biobank, "logistic": logistic, "loci": loci}
+def locus(folder: Path) -> None:
+    with chdir(folder):
+        for variants in (200, 8000):  # The first loads the kernels.
+            files, start = memory.locus(variants, "ld.npy"), time.process_time()
+            fit = mtmlib.fit_locus(files["stats"], files["ld"], n=files["n"], quiet=True)
+    print(f"locus: {time.process_time() - start:.1f} processor seconds; converged: {fit.converged}")
+
+
+PARTS = {"biobank": biobank, "logistic": logistic, "loci": loci, "locus": locus}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.large_fits")

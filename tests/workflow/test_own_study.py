@@ -142,6 +142,21 @@ def test_values_of_psi_share_their_data_and_give_their_own_n_hat():
     assert study.chains.trials.nunique() == 2
 
 
+def test_replicates_that_run_on_both_backends_are_shared_among_more_jobs():
+    grid = {"samplers": ["mtm"], "weights": ["sqrt"], "trials": [5], "n_hat": True, "iterations": 3}
+    timed = {"settings": {"small": {"p": 200, "n": 100}}, "both_backends": ["small"], "each": {}}
+    plan = plan_of(experiment="bvs", replicates=14, batch=12, **timed, **grid)
+    assert [Path(path).stem for path in jobs(plan)] == [
+        *("0", "12", "trials-0", "trials-12"),
+        *("chains-0", "chains-5", "chains-10", "chains-12"),
+    ]
+    study = run(plan)
+    assert study.chains.replicate.tolist() == sorted([*range(14)] * 2)
+    assert set(read_frame(study.folder / "backends.parquet").replicate) == set(range(10))
+    assert plan.job_of("walk", "small", 7, "mtm").batch == "5"
+    assert study.replay(study.chains.query("replicate == 7").iloc[0]).iteration == 3
+
+
 def test_its_own_config_gives_the_same_jobs_and_chains(tmp_path, monkeypatch):
     plan = plan_of(label="1e3", settings={"010": {"problem": "walks:problem", "options": {"scale": np.inf}}})
     first, config = run(plan), Path("results/walk/config.yaml").absolute()
