@@ -4,7 +4,8 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11,<3.14 # For 3.14, one of Snakemake's dependencies has no wheel.
+  - python>=3.15
+  - c-compiler # One of Snakemake's dependencies, immutables, has no wheel for this Python.
   - pip>=23
   - pip:
       - --constraint requirements.lock

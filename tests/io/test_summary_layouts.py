@@ -210,7 +210,7 @@ def test_effects_for_the_other_allele_show_in_the_frequencies(panel, caplog):
 
 @pytest.mark.parametrize("form", ["{}_{}_{}", "{}_{}", "{}_{}(/{})", "chr1:{3}:{2}:{1}"])
 def test_alleles_in_the_names_of_a_matrix(caplog, form):
-    names = list(map(form.format, NAMES, FIRST, SECOND, STUDY["BP"]))
+    names = list(map(form.format, NAMES, FIRST, SECOND, STUDY["BP"], strict=False))
     assert_is_the_study(read_locus(STUDY, pd.DataFrame(SWAPPED_LD, names, names).iloc[::-1, ::-1]))
     assert not warnings_in(caplog)
     # Where they are the statistics' own IDs, they are only names.

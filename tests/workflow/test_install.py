@@ -1,9 +1,8 @@
 """An installed package works: from a wheel or a git URL, and at its lower bounds."""
 
 import os
-import shutil
 import subprocess
-from pathlib import Path
+import sys
 
 import pandas as pd
 import pytest
@@ -21,16 +20,6 @@ def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, env=environment, **options)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
-
-
-def find_python(version):
-    pyenv = sorted(
-        Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")).glob(f"versions/{version}.*/bin/python")
-    )
-    for python in filter(None, [*pyenv, shutil.which(f"python{version}")]):
-        if subprocess.run([python, "--version"], capture_output=True).returncode == 0:
-            return python
-    pytest.skip(f"Python {version} is not installed.")
 
 
 def wheel(folder):
@@ -60,13 +49,13 @@ LOCKED, LOWEST = ["--constraint", ROOT / "requirements.lock"], ["--resolution", 
 
 
 @pytest.mark.parametrize(
-    ("version", "source", "versions"),
-    [("3.11", wheel, LOWEST), ("3.13", git_url, LOCKED)],
+    ("source", "versions"),
+    [(wheel, LOWEST), (git_url, LOCKED)],
     ids=["a wheel at the lower bounds", "a git URL with the lock"],
 )
-def test_study_and_fit_run_from_an_install(tmp_path, version, source, versions):
+def test_study_and_fit_run_from_an_install(tmp_path, source, versions):
     venv, work = tmp_path / "venv", tmp_path / "work"
-    run("uv", "venv", "--python", find_python(version), venv)
+    run("uv", "venv", "--python", sys.executable, venv)
     # Naming pyproject.toml makes its dependencies the direct ones.
     packages = ["--requirement", ROOT / "pyproject.toml", source(tmp_path)]
     run("uv", "pip", "install", "--python", venv, *versions, *packages)

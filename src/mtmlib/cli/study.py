@@ -11,7 +11,7 @@ _CONFIGS = [f"config/{path.name}" for path in ROOT.glob("config/*.yaml")]
 
 def study(arguments: list[str]) -> int:
     """Become Snakemake, so that signals reach it."""
-    located = map(_locate, ["", *arguments], arguments)
+    located = map(_locate, ["", *arguments], arguments, strict=False)
     os.execv(
         sys.executable, [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *located]
     )

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from mtmlib.fit.threads import SharedSetting
 
-_listener: ContextVar["Messages | None"] = ContextVar("listener", default=None)
+_listener: ContextVar[Messages | None] = ContextVar("listener", default=None)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -71,7 +71,7 @@ class Messages:
         self._console.print(Panel(Text(printable(message)), style="bold red"))
 
     @contextmanager
-    def listening(self) -> Iterator["Messages"]:
+    def listening(self) -> Iterator[Messages]:
         token = _listener.set(self)
         try:
             with _RELAYING:

@@ -84,7 +84,7 @@ class Options:
     quiet: bool = False
 
     @classmethod
-    def checked(cls, given: dict[str, Any]) -> "Options":
+    def checked(cls, given: dict[str, Any]) -> Options:
         from mtmlib.backends.choice import BACKENDS
         from mtmlib.samplers.mtm import MOST_TRIALS
         from mtmlib.samplers.weights import find_weight

@@ -27,7 +27,7 @@ def read_arrays(path: Path, *, is_limited: bool = True) -> dict[str, Any]:
         return {path.name: load_npz(path).tocsr()}
     except InputError:
         raise
-    except (ValueError, OSError, EOFError, KeyError, zipfile.BadZipFile, zlib.error):
+    except ValueError, OSError, EOFError, KeyError, zipfile.BadZipFile, zlib.error:
         raise InputError(
             f"{path} is damaged, or holds Python objects, which are not safe to load. Save it again with "
             "numpy.save, numpy.savez or scipy.sparse.save_npz, giving any names as an array of str."

@@ -47,7 +47,7 @@ def data_mb(request: FitRequest) -> float:
     """Return what the fit needs beyond `PROCESS_MB`."""
     try:
         return (_of_locus(request) if request.model == "locus" else _of_data(request)) / 1e6
-    except (InputError, OSError, ValueError, zipfile.BadZipFile):  # The fit will explain a bad file.
+    except InputError, OSError, ValueError, zipfile.BadZipFile:  # The fit will explain a bad file.
         return 0.0
 
 

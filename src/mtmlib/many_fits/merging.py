@@ -20,7 +20,7 @@ def column_of(values: Iterable[Any]) -> pa.Array:
     """Return the values with their common type, or as text if they have none, as with `g: [auto, 100]`."""
     try:
         return pa.array(values, from_pandas=True)
-    except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
+    except pa.ArrowInvalid, pa.ArrowTypeError, OverflowError:
         return pa.array([None if pd.isna(value) else str(value) for value in values], pa.string())
 
 
@@ -48,7 +48,7 @@ class MergedTable:
             both = [pa.schema([one]) for one in (self._fields.get(field.name, field), field)]
             try:
                 self._fields[field.name] = pa.unify_schemas(both, promote_options="permissive")[0]
-            except (pa.ArrowInvalid, pa.ArrowTypeError):
+            except pa.ArrowInvalid, pa.ArrowTypeError:
                 self._fields[field.name] = field.with_type(pa.large_string())
 
     @contextmanager

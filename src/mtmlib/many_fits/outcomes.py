@@ -47,7 +47,7 @@ def read_outcome(request: FitRequest) -> FitOutcome | None:
             return None
         if not outcome.paths:
             return _from_first_form(request, outcome)
-    except (OSError, ValueError, TypeError, KeyError):
+    except OSError, ValueError, TypeError, KeyError:
         return None
     if outcome.beside and outcome.paths != list(map(str, request.files)):
         return None  # A copy of a file may have other files beside it.

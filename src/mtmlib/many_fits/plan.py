@@ -61,7 +61,7 @@ class FitPlan:
         try:
             record = json.loads((self.fit_set.folder / INDEX_RECORD).read_bytes())
             return record["digest"] == self.digest and are_intact(self.fit_set.folder, record["results"])
-        except (OSError, ValueError, KeyError, TypeError):
+        except OSError, ValueError, KeyError, TypeError:
             return False
 
     @cached_property

@@ -55,7 +55,7 @@ class Position(ABC):
     ([1.0, -1.0], [2])
     """
 
-    def __init__(self, model: "Model", state: State, arrays: Arrays = HOST) -> None:
+    def __init__(self, model: Model, state: State, arrays: Arrays = HOST) -> None:
         self.model = model
         self.state = state
         self.arrays = arrays
@@ -83,10 +83,10 @@ class Position(ABC):
         return None
 
     @abstractmethod
-    def apply(self, move: Any) -> "Position":
+    def apply(self, move: Any) -> Position:
         """Return where one move leads. The move is on the host, and stays in the support."""
 
-    def reverse(self, move: int, there: "Position") -> int:
+    def reverse(self, move: int, there: Position) -> int:
         """Return the move that leads back from `there`, where `move` led. By default it is searched for."""
         neighbours = there.neighbours()
         moves, log_ratios = map(there.arrays.download, (neighbours, there.log_ratios(neighbours)))
@@ -183,7 +183,7 @@ class Model(ABC):
         """
         raise NotImplementedError
 
-    def with_swaps(self) -> "Model":
+    def with_swaps(self) -> Model:
         """Return the same posterior with the proposal that a sampler's name asks for by ending in +swaps."""
         raise InputError("Only a regression has swaps. Leave +swaps out of the sampler's name.")
 

@@ -132,7 +132,7 @@ class SimpleModel(Model):
         self.moves = self._counts[tuple(state.tolist())]
         return state, log_posterior
 
-    def at(self, state: State, arrays: Arrays = HOST) -> "Listing":
+    def at(self, state: State, arrays: Arrays = HOST) -> Listing:
         return Listing(self, state)
 
 
@@ -165,7 +165,7 @@ class Listing(Position):
         counts = [self.model._counts[y] if score > -math.inf else 1 for y, score in scored]
         return np.full(len(counts), -math.log(len(self._listed))), -np.log(counts)
 
-    def apply(self, move: Any) -> "Listing":
+    def apply(self, move: Any) -> Listing:
         there = Listing(self.model, self.model.as_state(self._listed[int(move)]))
         if self._values not in there._listed:
             raise InputError(

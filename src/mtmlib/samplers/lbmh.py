@@ -73,7 +73,7 @@ class LBMH(StepSampler):
                 position, here = proposal, there
             yield Step(position, y.move, y.log_ratio) if accepted else None
 
-    def compiled(self, model: Model) -> "LBMHKernel":
+    def compiled(self, model: Model) -> LBMHKernel:
         return LBMHKernel(
             weight=find_balanced_weight(self.weight, "LBMH").code,
             now=record(side=0, ready=0),

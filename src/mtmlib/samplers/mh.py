@@ -58,7 +58,7 @@ class MH(StepSampler):
             else:
                 yield None
 
-    def compiled(self, model: Model) -> "MHKernel":
+    def compiled(self, model: Model) -> MHKernel:
         return MHKernel(np.empty(1, np.int64))
 
 

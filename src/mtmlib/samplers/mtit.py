@@ -115,7 +115,7 @@ class ImportanceTempering(StepSampler):
             choice = choose(position, back, iteration)
             yield Step(position, move, ratio, -choice.log_total, _memory(back, -choice.log_total))
 
-    def compiled(self, model: Model) -> "ImportanceKernel":
+    def compiled(self, model: Model) -> ImportanceKernel:
         back, last_log_weight = self._last
         return ImportanceKernel(
             now=record(

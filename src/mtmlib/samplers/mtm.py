@@ -97,7 +97,7 @@ class MTM(StepSampler):
                 position = proposal
             yield Step(position, y.move, y.log_ratio) if log_u < log_alpha else None
 
-    def compiled(self, model: Model) -> "MTMKernel | ScreeningKernel":
+    def compiled(self, model: Model) -> MTMKernel | ScreeningKernel:
         batch = tables.build(model, find_weight(self.weight), int(self.trials))
         full = MTMKernel(int(self.trials), model.uniforms_per_move, batch)
         return ScreeningKernel(full, screening.build(full.trials), batch) if model.can_screen else full

@@ -132,13 +132,13 @@ def check_options(name: str | SamplerName, options: Mapping[str, Any]) -> None:
 
 def build(
     name: str | SamplerName,
-    model: "Model",
+    model: Model,
     *,
     trials: int | None,
     weight: str | None,
     warmup: int,
     options: Mapping[str, Any] | None = None,
-) -> tuple["Model", "Sampler"]:
+) -> tuple[Model, Sampler]:
     """Return the model with the proposal that the name asks for, and the sampler.
 
     A sampler ignores the settings that it does not take. `warmup` is the iteration at which adapting ends.

@@ -68,7 +68,7 @@ def read(path: Path) -> dict[str, Any] | None:
     try:
         whole = json.loads(path.read_bytes())
         is_newer = whole["format_version"] > FORMAT
-    except (ValueError, LookupError, TypeError):
+    except ValueError, LookupError, TypeError:
         raise InputError(f"{path} is damaged. Delete it, and run the study's target again.") from None
     if is_newer:
         raise InputError(f"{path} was written by a later release. Upgrade mtmlib.")

@@ -52,7 +52,7 @@ class Sums(NamedTuple):
     log_values: Floats
     probabilities: Floats
 
-    def plus(self, log_weight: float, log_unit: float = 0.0) -> "Sums":
+    def plus(self, log_weight: float, log_unit: float = 0.0) -> Sums:
         return Sums(np.logaddexp(self.log_values, log_weight) + log_unit, self.probabilities)
 
     def chance_below(self, log_values: Floats, *, or_equal: bool) -> Floats:

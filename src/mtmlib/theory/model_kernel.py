@@ -59,7 +59,7 @@ class KernelPosition(Position):
         _, forward, backward = self._call(_SCORE, moves)[1]
         return forward, backward
 
-    def apply(self, move: Any) -> "KernelPosition":
+    def apply(self, move: Any) -> KernelPosition:
         self._back = int(self._call(_APPLY, [move])[1][0, 0])
         return self
 

@@ -39,10 +39,10 @@ class TabulatedModel(Model):
     def as_state(self, values: Any) -> State:
         return vector(values, 1, np.int64, "whole number")
 
-    def at(self, state: State, arrays: Arrays = HOST) -> "Row":
+    def at(self, state: State, arrays: Arrays = HOST) -> Row:
         return Row(self, state)
 
-    def compiled(self, state: State, target: Target | None) -> "TabulatedKernel":
+    def compiled(self, state: State, target: Target | None) -> TabulatedKernel:
         tables = self.log_posteriors, self.ends, self.backs, self.bounds, self.log_forward, self.log_backward
         return TabulatedKernel(*operations.common_fields(self, state, target, back=0), *tables)
 
@@ -60,7 +60,7 @@ class Row(Position):
     def log_proposals(self, moves: Array) -> tuple[Array, Array]:
         return self.model.log_forward[self.state[0]][moves], self.model.log_backward[self.state[0]][moves]
 
-    def apply(self, move: Any) -> "Row":
+    def apply(self, move: Any) -> Row:
         return Row(self.model, self.model.ends[self.state, move])
 
     def reverse(self, move: int, there: Position) -> int:

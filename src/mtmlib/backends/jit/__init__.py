@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from functools import update_wrapper
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numba.extending
@@ -12,8 +12,6 @@ import numpy as np
 from mtmlib.backends.jit.compilers import INNER_COMPILER
 from mtmlib.errors import InputError
 
-F = TypeVar("F", bound=Callable[..., Any])
-# Numba's stubs leave out the options that are used here.
 njit: Any = numba.njit
 overload: Any = numba.extending.overload
 
@@ -26,17 +24,17 @@ BODIES: dict[type, dict[str, Any]] = defaultdict(dict)
 """For each class of named tuple, the bodies that it gives, by the names of their operations."""
 
 
-def kernel(function: F) -> F:
+def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function for other kernels to call."""
     return njit(**_INNER, forceinline=False)(function)  # Left unsaid, it is inherited from the first caller.
 
 
-def inline(function: F) -> F:
+def inline[F: Callable[..., Any]](function: F) -> F:
     """Compile a function into its callers, so that their loops can still be vectorised."""
     return njit(**_INNER, forceinline=True)(function)
 
 
-def summing(function: F) -> F:
+def summing[F: Callable[..., Any]](function: F) -> F:
     """Like `inline`, but sums may be added up in any order, which lets them be vectorised."""
     return njit(**_INNER | {"fastmath": {"contract", "reassoc"}}, forceinline=True)(function)
 
@@ -62,7 +60,7 @@ class Operation:
         register(True)
         register(False)
 
-    def of(self, state_class: type) -> Callable[[F], F]:
+    def of[F: Callable[..., Any]](self, state_class: type) -> Callable[[F], F]:
         """Register a function as the body for one class. It is compiled `inline`, unless it is a `kernel`."""
 
         def register(body: F) -> F:

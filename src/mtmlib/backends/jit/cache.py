@@ -33,7 +33,7 @@ from mtmlib.backends.sources import digest, source_files
 from mtmlib.locks import locked
 
 logger = logging.getLogger(__name__)
-_loaded: dict[tuple[Any, ...], "Compiled"] = {}
+_loaded: dict[tuple[Any, ...], Compiled] = {}
 _loading = threading.Lock()
 
 

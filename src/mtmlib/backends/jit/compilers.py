@@ -13,7 +13,7 @@ def _options() -> tuple[dict[str, Any], dict[str, Any]]:
         return {}, {}
     try:
         from mtmlib.backends.jit.linking import InnerCompiler, OuterCompiler
-    except (ImportError, AttributeError):
+    except ImportError, AttributeError:
         return {}, {}
     return {"pipeline_class": InnerCompiler}, {"pipeline_class": OuterCompiler}
 

@@ -21,7 +21,7 @@ class Axis(NamedTuple):
     ticks: dict[str, float]
 
     @classmethod
-    def of(cls, label: str, values: Floats) -> "Axis":
+    def of(cls, label: str, values: Floats) -> Axis:
         low, high = MaxNLocator().nonsingular(values.min(), values.max())
         ticks = [
             tick for tick in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= tick <= high

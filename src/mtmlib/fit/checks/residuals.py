@@ -25,20 +25,20 @@ class RowResiduals:
     is_logistic: bool = False
 
     @classmethod
-    def linear(cls, response: Floats, terms: Floats) -> "RowResiduals":
+    def linear(cls, response: Floats, terms: Floats) -> RowResiduals:
         return cls.about_basis(response, orthonormal(terms))
 
     @classmethod
-    def about_basis(cls, response: Floats, basis: Floats) -> "RowResiduals":
+    def about_basis(cls, response: Floats, basis: Floats) -> RowResiduals:
         return cls.about(response, basis @ (response @ basis), basis)
 
     @classmethod
-    def about(cls, response: Floats, fitted: Floats, basis: Floats) -> "RowResiduals":
+    def about(cls, response: Floats, fitted: Floats, basis: Floats) -> RowResiduals:
         values = response - fitted
         return cls(values, fitted, np.full(len(values), max(values.std(), 1e-100)), basis)
 
     @classmethod
-    def logistic(cls, response: Floats, chances: Floats, terms: Floats) -> "RowResiduals":
+    def logistic(cls, response: Floats, chances: Floats, terms: Floats) -> RowResiduals:
         deviations = np.sqrt(np.maximum(chances * (1 - chances), 1e-12))
         return cls(response - chances, chances, deviations, orthonormal(terms * deviations[:, None]), True)
 
@@ -68,7 +68,7 @@ class RowResiduals:
         basis = self.basis.astype(terms.dtype, copy=False)
         return terms - ((terms.T @ basis) @ basis.T).T
 
-    def given(self, terms: Floats) -> "RowResiduals":
+    def given(self, terms: Floats) -> RowResiduals:
         """Return the residuals once these columns are in the model too; if logistic, after a Newton step."""
         more = orthonormal(self.unexplained(terms))
         values = self.values - self.deviations * (more @ (self.standardised @ more))

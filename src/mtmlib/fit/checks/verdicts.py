@@ -19,10 +19,10 @@ class Verdict(NamedTuple):
     """What to do. Only a check that failed has any."""
 
     @classmethod
-    def of(cls, name: str, has_failed: bool, seen: str, advice: str) -> "Verdict":
+    def of(cls, name: str, has_failed: bool, seen: str, advice: str) -> Verdict:
         return cls(name, not has_failed, seen, advice if has_failed else "")
 
-    def deferred_to(self, cause: "Verdict") -> "Verdict":
+    def deferred_to(self, cause: Verdict) -> Verdict:
         """Withhold the advice of a failure that may follow from another, and so could mislead."""
         if self.passed is not False:
             return self

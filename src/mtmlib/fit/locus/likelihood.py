@@ -54,7 +54,7 @@ class Scores:
     def is_first(self) -> NDArray[np.bool_]:
         return self.first == np.arange(len(self.first))
 
-    def among(self, distinct: NDArray[np.int64]) -> "Scores":
+    def among(self, distinct: NDArray[np.int64]) -> Scores:
         """Return the scores of some variants, of which none repeats another."""
         ld = self.ld[np.ix_(distinct, distinct)]
         return Scores(

@@ -42,7 +42,7 @@ def open_archive(path: Path, fix: str) -> Iterator[tuple[dict[str, Any], Draws, 
         yield json.loads(arrays["header"].item()), Draws(**parts), arrays
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+    except KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error:
         raise InputError(f"{path} is damaged, or was not written by mtmlib. {fix}") from None
 
 

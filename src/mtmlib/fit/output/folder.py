@@ -145,7 +145,7 @@ class Folder:
             summary = json.loads((self.path / SUMMARY).read_text(encoding="utf-8"))
             known = {model: outputs_of(model).tables for model in MODELS}[summary["model"]]
             tables = [f"{table}.csv" for table in known if table in summary["tables"]]
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+        except FileNotFoundError, ValueError, KeyError, TypeError:
             return []
         return [SUMMARY, DRAWS, REPORT, *tables]
 

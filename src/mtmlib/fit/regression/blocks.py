@@ -33,7 +33,7 @@ class _Block(NamedTuple):
     """C and M, in 16 bits, if any call is missing."""
 
     @classmethod
-    def of(cls, calls: np.ndarray, shifts: np.ndarray) -> "_Block":
+    def of(cls, calls: np.ndarray, shifts: np.ndarray) -> _Block:
         """`calls` has a row for each variant, and is overwritten."""
         places = np.divmod(np.flatnonzero(calls == MISSING), calls.shape[1])
         gaps = csr_array((np.ones(len(places[0]), np.int16), places), calls.shape)

@@ -47,7 +47,7 @@ class Equations(NamedTuple):
         }
 
     @classmethod
-    def of(cls, arrays: dict[str, np.ndarray], terms: int) -> "Equations":
+    def of(cls, arrays: dict[str, np.ndarray], terms: int) -> Equations:
         if "noise" not in arrays:
             raise InputError(
                 "This fit was stored by a release that kept nothing for intervals. Run it again."

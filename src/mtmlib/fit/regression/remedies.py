@@ -29,7 +29,7 @@ class Remedies(NamedTuple):
     serial: bool = False
     transform: str | None = None
 
-    def checked(self) -> "Remedies":
+    def checked(self) -> Remedies:
         if self.transform is not None:
             one_of("transform", self.transform, tuple(SCALES))
         if not isinstance(self.groups, str | None):

@@ -32,7 +32,7 @@ class Draws:
     """The iteration after which each draw was taken; the same in every chain."""
 
     @classmethod
-    def empty(cls, seed: int, end: int, most: int, states: list[State]) -> "Draws":
+    def empty(cls, seed: int, end: int, most: int, states: list[State]) -> Draws:
         """Choose when to take at most `most` draws in the second half of a run, and make room for them."""
         kept = end - end // 2
         shape = (len(states), min(most, kept))

@@ -31,11 +31,11 @@ class ModelArchive(NamedTuple):
         }
 
     @classmethod
-    def of(cls, arrays: dict[str, NDArray[Any]], p: int) -> "ModelArchive":
+    def of(cls, arrays: dict[str, NDArray[Any]], p: int) -> ModelArchive:
         included = indicator_matrix(arrays["offsets"], arrays["members"], p)
         return cls(included, arrays["log_posteriors"], arrays["frequencies"], int(arrays["searched"]))
 
-    def joined(self, other: "ModelArchive", share: float, keys: NDArray[np.uint64]) -> "ModelArchive":
+    def joined(self, other: ModelArchive, share: float, keys: NDArray[np.uint64]) -> ModelArchive:
         """Add other models, whose frequencies get this share. If there are too many, the least likely go."""
         included = vstack([self.included, other.included], "csr")
         _, firsts, places = np.unique(fingerprints(included, keys), return_index=True, return_inverse=True)

@@ -28,7 +28,7 @@ class SetCriteria(NamedTuple):
     min_correlation: float
 
     @classmethod
-    def checked(cls, coverage: Any, min_correlation: Any) -> "SetCriteria":
+    def checked(cls, coverage: Any, min_correlation: Any) -> SetCriteria:
         if not (isinstance(coverage, Real) and 0 < coverage < 1):  # type: ignore[operator]
             raise InputError(f"coverage must be a number above 0 and below 1, not {coverage!r}.")
         return cls(float(coverage), number_within("min_correlation", min_correlation, 0, 1))

@@ -38,7 +38,7 @@ class Prior(NamedTuple):
     @classmethod
     def checked(
         cls, g: Any, kappa: Any, max_size: Any, weights: Any, model_prior: Any = "bernoulli"
-    ) -> "Prior":
+    ) -> Prior:
         if isinstance(g, str):
             with suppress(ValueError):
                 g = float(g)

@@ -78,7 +78,7 @@ def from_nodes_and_links(data: Any, source: object) -> Links:
             names = [node.get("key") or node["name"] for node in nodes] if by_name else range(len(nodes))
             nodes = [node | {"id": name} for node, name in zip(nodes, names, strict=True)]
         return _links(source, nodes, edges)
-    except (AttributeError, KeyError, TypeError):
+    except AttributeError, KeyError, TypeError:
         raise InputError(
             f'{source} is JSON without lists of "nodes" and of "links" that have a source and a target. '
             "Export it in that form, or as an edge list."

@@ -64,7 +64,7 @@ def read_printed_pairs(path: Path) -> Links:
         edges = ast.literal_eval(f"[{text}]")
         edges = edges[0] if len(edges) == 1 else edges
         rows = [(u, v, dict(zip(["weight"], rest, strict=False))) for u, v, *rest in edges]
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+    except SyntaxError, ValueError, TypeError, RecursionError, MemoryError:
         raise InputError(
             f"{path} begins with an edge in brackets, but is not a list of such pairs. Remove the brackets, "
             "and write one edge on each line."

@@ -40,7 +40,7 @@ class Links:
     """Nodes that were declared as sources and as targets, as a matrix's rows and columns are."""
 
     @classmethod
-    def of(cls, source: object, rows: Iterable[Row], nodes: Iterable[Any] = ()) -> "Links":
+    def of(cls, source: object, rows: Iterable[Row], nodes: Iterable[Any] = ()) -> Links:
         """Gather links from their two ends and their attributes."""
         rows = list(rows)
         check_shape(str(source), len(rows), 2 * len(rows))
@@ -48,7 +48,7 @@ class Links:
         others = pd.DataFrame([row[2] for row in rows], dtype=object)
         return cls(str(source), ends, {str(name): one for name, one in others.items()}, list(map(str, nodes)))
 
-    def labelled(self, labels: Sequence[str]) -> "Links":
+    def labelled(self, labels: Sequence[str]) -> Links:
         """Check that links join declared nodes, and name those by their labels if each has its own."""
         ids = list(self.nodes)
         if "" in ids or len(set(ids)) < len(ids):

@@ -44,7 +44,7 @@ def locate(
     pairs["relation"], doubts = SAME, [pairs["row"], pairs["by_place"]]
     if "counted_allele" in variants and len(pairs):
         alleles = ours["counted_allele"], ours["other_allele"], pairs["first"], pairs["second"]
-        pairs["relation"] = list(map(compare, *alleles))
+        pairs["relation"] = list(map(compare, *alleles, strict=True))
         is_contrary, is_orderly = _contrary_indels(pairs, ours, theirs)
         pairs.loc[is_contrary & is_orderly & (pairs["by_place"] > 0), "relation"] = DIFFERENT
         is_plain, gaps = pairs["relation"].isin([SAME, FLIPPED]), pd.Series(0.0, pairs.index)

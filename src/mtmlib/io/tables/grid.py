@@ -33,7 +33,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "Grid":
+    def __getitem__(self, rows: slice | np.ndarray) -> Grid:
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def row(self, index: int) -> list[str]:
@@ -58,7 +58,7 @@ class Grid:
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
-    def skip(self, count: int) -> "Grid":
+    def skip(self, count: int) -> Grid:
         """Leave out the rows above the table."""
         if count:
             log.info(f"{self.path}: skipped {count} line(s) above the table, from {self.row(0)[0]!r}.")

@@ -43,7 +43,7 @@ class RawTable:
         cells = pa.array(as_text(series), pa.string())
         return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
-    def take(self, rows: np.ndarray, names: list[str]) -> "RawTable":
+    def take(self, rows: np.ndarray, names: list[str]) -> RawTable:
         """Keep the given rows and columns."""
         return replace(
             self,

@@ -53,7 +53,7 @@ class _Tally(NamedTuple):
     words: list[str]
 
     @classmethod
-    def of(cls, cells: pa.Array) -> "_Tally":
+    def of(cls, cells: pa.Array) -> _Tally:
         tally = pc.value_counts(cells)
         pairs = zip(tally.field(0).to_pylist(), tally.field(1).to_pylist(), strict=True)
         counts = {cell: count for cell, count in pairs if cell.lower() not in MISSING_NUMBER}

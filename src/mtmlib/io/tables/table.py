@@ -39,7 +39,7 @@ class Table:
     @classmethod
     def of(
         cls, data: Any, text_columns: Collection[str] = (), *, missing: Any = (), source: str = "The table"
-    ) -> "Table":
+    ) -> Table:
         """Read a table, settle the type of each column, and log what was changed.
 
         Parameters

@@ -46,7 +46,7 @@ class VariableSelection(RegressionPosterior):
     True
     """
 
-    _with_swaps: "VariableSelection | None" = None
+    _with_swaps: VariableSelection | None = None
     jumps = no_jumps()
     can_replay = True
     can_screen = True
@@ -67,14 +67,14 @@ class VariableSelection(RegressionPosterior):
         compiled(replay, arguments)(*arguments)
         return states
 
-    def with_prior_weights(self, weights: Floats) -> "VariableSelection":
+    def with_prior_weights(self, weights: Floats) -> VariableSelection:
         """Return the posterior in which each variable's prior odds are multiplied by its weight."""
         weighted = copy(self)
         with np.errstate(divide="ignore"):
             weighted.penalties, weighted._with_swaps = self.penalties - np.log(weights), None
         return weighted
 
-    def with_size_penalties(self, penalties: Floats) -> "VariableSelection":
+    def with_size_penalties(self, penalties: Floats) -> VariableSelection:
         """Return the posterior in which a model of size k has its prior divided by exp(penalties[k]).
 
         The first is 0. Sizes past the last share it.
@@ -84,18 +84,18 @@ class VariableSelection(RegressionPosterior):
         other._with_swaps = None
         return other
 
-    def with_g(self, g: float) -> "VariableSelection":
+    def with_g(self, g: float) -> VariableSelection:
         """Return the posterior of the same data under another g."""
         other, change = copy(self), 0.5 * (np.log1p(g) - np.log1p(self.g))
         other.g, other.penalty, other.penalties = float(g), self.penalty + change, self.penalties + change
         other._with_swaps = None
         return other
 
-    def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> "VariableSelection":
+    def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> VariableSelection:
         """Return the same posterior with a proposal of flips, swaps and jumps that follows these tables."""
         return SwappingSelection(self, tables, jumps)
 
-    def with_swaps(self) -> "VariableSelection":
+    def with_swaps(self) -> VariableSelection:
         """Return the same posterior with a proposal that swaps correlated columns at every model size."""
         if self._with_swaps is None:
             self._with_swaps = SwappingSelection(self, None, no_jumps())
@@ -127,7 +127,7 @@ class SwappingSelection(VariableSelection):
         on_host, self.jumps = tables or proposal_tables(plain), jumps
         self.tables = cache(lambda arrays=HOST: ProposalTables(*map(arrays.upload, on_host)))
 
-    def with_swaps(self) -> "SwappingSelection":
+    def with_swaps(self) -> SwappingSelection:
         return self
 
     def at(self, state: State, arrays: Arrays = HOST) -> Position:

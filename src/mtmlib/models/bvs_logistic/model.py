@@ -46,12 +46,12 @@ class LogisticSelection(LogisticPosterior, VariableSelection):
         linear.penalty, linear.penalties = self.penalty + price, self.penalties + price
         return linear
 
-    def with_g(self, g: float) -> "LogisticSelection":
+    def with_g(self, g: float) -> LogisticSelection:
         other = copy(self)
         other.g, other.precisions, other._with_swaps = float(g), self.precisions * (self.g / g), None
         return other
 
-    def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> "LogisticSelection":
+    def with_jumps(self, tables: ProposalTables, jumps: JumpTable) -> LogisticSelection:
         other = copy(self)
         other._tables, other.jumps, other._with_swaps = tables, jumps, None
         return other

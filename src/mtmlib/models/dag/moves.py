@@ -28,5 +28,5 @@ class Order(Position):
             self._known[move] = self.model.log_posterior(self._swapped(move)) - self._score
         return np.array([self._known[move] for move in wanted])
 
-    def apply(self, move: Any) -> "Order":
+    def apply(self, move: Any) -> Order:
         return Order(self.model, self._swapped(int(move)))

@@ -130,7 +130,7 @@ class OrderedGraph(Position):
             self._known[move] = self._log_ratio(move)
         return np.array([self._known[move] for move in wanted])
 
-    def apply(self, move: Any) -> "OrderedGraph":
+    def apply(self, move: Any) -> OrderedGraph:
         after = self._after(int(move))
         assert after is not None
         return OrderedGraph(self.model, self._move_list, join(*after))

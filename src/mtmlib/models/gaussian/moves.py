@@ -37,5 +37,5 @@ class Point(Position):
     def log_ratios(self, moves: Array) -> Array:
         return -self.arrays.xp.sum(moves * (self.arrays.upload(self.state) + moves / 2), axis=1)
 
-    def apply(self, move: Any) -> "Point":
+    def apply(self, move: Any) -> Point:
         return Point(self.model, self.state + move, self.arrays)

@@ -89,7 +89,7 @@ class Labelling(Position):
         allowed = (self._sizes[sources] > model.smallest) & (self._sizes[destinations] < model.largest)
         return xp.where(allowed, log_ratios, -math.inf)
 
-    def apply(self, move: Any) -> "Labelling":
+    def apply(self, move: Any) -> Labelling:
         model = self.model
         shift, node = divmod(int(move), model.nodes)
         state, neighbours, shifts = self.state.copy(), self._host_neighbours.copy(), np.zeros(model.blocks)

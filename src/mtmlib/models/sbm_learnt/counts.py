@@ -16,7 +16,7 @@ class BlockCounts:
         self.model, self.state = model, state.copy()
         self.sizes, self.edges = model.count(state, model.width(state))
 
-    def copy(self) -> "BlockCounts":
+    def copy(self) -> BlockCounts:
         other = copy(self)
         other.state, other.sizes, other.edges = self.state.copy(), self.sizes.copy(), self.edges.copy()
         return other

@@ -60,14 +60,14 @@ class PartitionModel(PartitionPosterior):
         """The node to move is drawn from this list, which holds every node at least once."""
         self.shares = _first_shares(self.fewest == self.most)
 
-    def proposing(self, visits: Counts | None = None, **shares: float) -> "PartitionModel":
+    def proposing(self, visits: Counts | None = None, **shares: float) -> PartitionModel:
         """Return the same posterior, with another list of nodes to visit or other shares of the moves."""
         model = copy(self)
         model.visits = self.visits if visits is None else np.array(visits, np.int64)
         model.shares = self.shares._replace(**{name: float(share) for name, share in shares.items()})
         return model
 
-    def bounded(self, fewest: int, most: int) -> "PartitionModel":
+    def bounded(self, fewest: int, most: int) -> PartitionModel:
         """Return the model with other bounds on K. It shares this one's copy of the graph."""
         model = copy(self)
         model.fewest, model.most = int(fewest), int(most)

@@ -114,7 +114,7 @@ class BlockPartition(Position):
         proposals = [self._proposal(move) for move in moves.tolist()]
         return np.array([one.forward for one in proposals]), np.array([one.backward for one in proposals])
 
-    def apply(self, move: Any) -> "BlockPartition":
+    def apply(self, move: Any) -> BlockPartition:
         if (state := self._proposal(int(move)).state) is None:
             node, label = divmod(int(move), LABELS)
             state = self.state.copy()

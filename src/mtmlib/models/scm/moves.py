@@ -40,7 +40,7 @@ class Cuts(Position):
         fit = fit - sign * xp.log(lower * upper / whole) / 2
         return xp.where(sign > 0, fit + split, fit + merge)
 
-    def apply(self, move: Any) -> "Cuts":
+    def apply(self, move: Any) -> Cuts:
         state = self.state.copy()
         state[int(move)] ^= True
         return Cuts(self.model, state, self.arrays)

@@ -92,7 +92,7 @@ class Boundaries(Position):
         prior = model.log_priors[cuts + added.astype(int)] - model.log_priors[cuts]
         return prior - half_logs - model.exponent * np.log1p(-gain / partition.spread)
 
-    def apply(self, move: Any) -> "Boundaries":
+    def apply(self, move: Any) -> Boundaries:
         clustering, state = self._partition.model, self.state.copy()
         if move < len(state):
             state[move] ^= True

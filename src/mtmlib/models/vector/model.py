@@ -116,7 +116,7 @@ class VectorModel(Model):
     def prepare(self) -> None:
         self._compile()
 
-    def at(self, state: State, arrays: Arrays = HOST) -> "Entries":
+    def at(self, state: State, arrays: Arrays = HOST) -> Entries:
         return Entries(self, state, self._compile(), self.log_posterior(state) if self.is_whole else 0.0)
 
     def compiled(self, state: State, target: Target | None) -> VectorKernel | None:
@@ -193,7 +193,7 @@ class Entries(Position):
             raise self.model.fault(self.state, move)
         return score
 
-    def apply(self, move: Any) -> "Entries":
+    def apply(self, move: Any) -> Entries:
         model, move = self.model, int(move)
         if model.is_whole:
             self.log_ratios(np.array([move]))

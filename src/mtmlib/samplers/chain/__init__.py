@@ -111,7 +111,7 @@ class Chain:
         """The processor time of the iterations, or wall time on a GPU or a pool. With a hit, this is T_H."""
         self.setup_seconds = perf_counter() - began
 
-    def advance(self, iterations: int) -> "Chain":
+    def advance(self, iterations: int) -> Chain:
         """Run the chain further.
 
         Parameters

@@ -96,7 +96,7 @@ class _Tempered(Position):
     def log_proposals(self, moves: Array) -> tuple[Array, Array] | None:
         return self.plain.log_proposals(moves)
 
-    def apply(self, move: Any) -> "_Tempered":
+    def apply(self, move: Any) -> _Tempered:
         return _Tempered(self.plain.apply(move), self._power)
 
 

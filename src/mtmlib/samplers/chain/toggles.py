@@ -22,7 +22,7 @@ class Toggles(NamedTuple):
     """1 where the indicator becomes true, and -1 where it becomes false."""
 
     @classmethod
-    def of(cls, start: State, toggled: Integers, exchanged: dict[int, Integers]) -> "Toggles":
+    def of(cls, start: State, toggled: Integers, exchanged: dict[int, Integers]) -> Toggles:
         """Read what `Model.toggled` returns, and the indicators of the moves that exchanged replicas."""
         moves, places = np.nonzero(toggled >= 0)
         indicators = toggled[moves, places]

@@ -22,7 +22,7 @@ class StepPosition:
     """A state within one iteration. `SimpleSampler` describes the methods. All arrays are NumPy's."""
 
     def __init__(
-        self, plain: Position, tally: Tally, way_here: "tuple[StepPosition, Any] | None" = None
+        self, plain: Position, tally: Tally, way_here: tuple[StepPosition, Any] | None = None
     ) -> None:
         self.plain, self.model, self._tally, self._way_here = plain, plain.model, tally, way_here
         self._ratios: dict[Any, float | None] = {}
@@ -108,7 +108,7 @@ class StepPosition:
         known = self._ratios[self._batch(move)[1][0]]
         return float(self.log_ratios(move)) if known is None else known
 
-    def apply(self, move: Any) -> "StepPosition":
+    def apply(self, move: Any) -> StepPosition:
         batch, keys, _ = self._batch(move)
         if len(keys) != 1:
             raise InputError(f"A position takes one move at a time, but was given {len(keys)}.")
@@ -121,7 +121,7 @@ class StepPosition:
             self._following[keys[0]] = StepPosition(self.plain.apply(move), self._tally, (self, move))
         return self._following[keys[0]]
 
-    def reverse(self, move: int, there: "StepPosition") -> int:
+    def reverse(self, move: int, there: StepPosition) -> int:
         back = self.plain.reverse(int(move), there.plain)
         there._ratios.setdefault(back)
         return back

@@ -110,7 +110,7 @@ class _Layout:
         intervals = [
             row[column].interval and rf"{{\interval {as_latex(row[column].interval)}}}" for column in columns
         ]
-        estimates, height = list(map(str.__add__, texts, marks)), 1.2 * self.size * max(lines)
+        estimates, height = list(map(str.__add__, texts, marks, strict=True)), 1.2 * self.size * max(lines)
         if self.stacked and any(intervals):
             return (
                 f"{' & '.join(estimates)} \\\\[-2pt]\n{' & '.join(intervals)} \\\\\n",

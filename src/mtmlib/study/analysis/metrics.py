@@ -92,5 +92,5 @@ def in_order(columns: Iterable[str]) -> list[str]:
 
 
 def with_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    columns = list(map(column_of, rows.sampler, rows.trials, rows.at_n_hat))
+    columns = list(map(column_of, rows.sampler, rows.trials, rows.at_n_hat, strict=True))
     return rows.assign(column=pd.array(columns, dtype="str"))

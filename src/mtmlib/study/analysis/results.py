@@ -40,7 +40,7 @@ class Results:
     with_swept_columns: Callable[[pd.DataFrame], pd.DataFrame]
     """Gives a frame the columns that it has in a file."""
 
-    def of_settings(self, names: Iterable[str]) -> "Results":
+    def of_settings(self, names: Iterable[str]) -> Results:
         return replace(self, variants={name: self.variants[name] for name in names})
 
     def _join(self, stage: str, columns: list[str]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import yaml
 from pydantic import Field, PositiveInt, ValidationError
@@ -17,7 +17,6 @@ from mtmlib.study.experiments.base import Study
 from mtmlib.study.experiments.base.schema import ConfigBlock, Style, explain, overlay
 from mtmlib.study.experiments.base.sweep import Variant
 
-B = TypeVar("B", bound=ConfigBlock)
 DEFAULTS = ROOT / "config" / "config.yaml"
 RESERVED = {
     *("all", "simulate", "trials", "compile", "pilot", "chains", "aggregate", "export", "figures", "report"),
@@ -169,7 +168,7 @@ def _lacks_files(study: str, variant: Variant) -> bool:
     return bool(missing)
 
 
-def _checked(schema: type[B], block: Any, path: tuple[str, ...]) -> B:
+def _checked[B: ConfigBlock](schema: type[B], block: Any, path: tuple[str, ...]) -> B:
     try:
         return schema.model_validate(block)
     except ValidationError as failure:

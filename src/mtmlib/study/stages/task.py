@@ -21,7 +21,7 @@ class Task(NamedTuple):
     setting_classes: Sequence[str] = ()
 
     @classmethod
-    def read(cls, text: str) -> "Task":
+    def read(cls, text: str) -> Task:
         fields = json.loads(text)
         kind = experiments.find(fields.pop("experiment"))
         return cls(**fields | {"study": kind.model_validate(fields["study"])})

@@ -75,7 +75,7 @@ class SamplerEntry(ConfigBlock):
     iterations: Iterations | None = None
 
     @model_validator(mode="after")
-    def _suits_the_sampler(self) -> "SamplerEntry":
+    def _suits_the_sampler(self) -> SamplerEntry:
         registry.check_options(self.name, self.options)
         for weight in self.weights or () if registry.parse(self.name).needs_balance else ():
             find_balanced_weight(weight, self.name)
