@@ -74,7 +74,7 @@ class StudyResults:
             job = plan.job_of(stored["study"], variant, stored["replicate"], stored["sampler"])
             chain, found = _run_again(Task.read(plan.batch_task("chains", job)), stored)
             digest = plan.batch_digest("chains", job)
-        batch = Path(CHAINS.format(**job._asdict())).relative_to("results", job.study).as_posix()
+        batch = Path(CHAINS.format(**job._asdict())).relative_to(Path("results", job.study)).as_posix()
         made = next((run for run in self.provenance["runs"] if batch in run["batches"]), None)
         changes = provenance.changes_since(made, digest) if made else []
         _require_same(_row_of(self.folder / batch, stored) | stored, found, changes)

@@ -210,7 +210,7 @@ def _check_updates(model: Model, space: Space, rng: np.random.Generator) -> None
     )
     for _ in range(min(10 * len(space), 1000) if len(space) > 1 else 0):
         moves, destinations, _ = space.neighbourhoods[x]
-        i = rng.choice(np.flatnonzero(destinations != OUTSIDE))
+        i = int(rng.choice(np.flatnonzero(destinations != OUTSIDE)))
         following = position.apply(int(moves[i]))
         _check_log_ratios(position, space, x, rng, context)
         _check_reverse(position.reverse(int(moves[i]), following), space, x, i)
@@ -248,7 +248,7 @@ def _check_kernel_updates(model: Model, space: Space, rng: np.random.Generator) 
 
     for _ in range(min(20 * len(space), 2000) if len(space) > 1 else 0):
         moves, destinations, _ = space.neighbourhoods[x]
-        i = rng.choice(np.flatnonzero(destinations != OUTSIDE))
+        i = int(rng.choice(np.flatnonzero(destinations != OUTSIDE)))
         position.apply(moves[i])
         expect(destinations[i], "apply", moves[i])
         _check_reverse(position.reverse(moves[i], position), space, x, i)

@@ -68,7 +68,7 @@ class Steps:
         of the kernel, if they are taken in order. That spares starting a chain for each.
         """
         wanted, ends = self.rng.multinomial(size, self.posterior), []
-        for state in np.argsort(-self.posterior):
+        for state in np.argsort(-self.posterior).tolist():
             while (lacking := wanted[state] - len(self._waiting[state])) > 0:
                 visited, _ = self.run(state, math.ceil(lacking / max(self.posterior[state], 1 / 8)) + 4)
                 for source in np.unique(visited[:-1]):

@@ -107,7 +107,7 @@ class Dependence:
                 )
                 name = "whole factors" if one.role == "factor" and one.column not in selected else "groups"
                 first = firsts.setdefault(groups.tobytes(), one)
-                tested.setdefault(name, []).append((found, first, groups.max() + 1))
+                tested.setdefault(name, []).append((found, first, int(groups.max()) + 1))
         for name, results in tested.items():
             found, one, count = max(
                 results, key=lambda r: (r[0].p_value * len(results) < LEVEL, r[0].gain, r[0].size)

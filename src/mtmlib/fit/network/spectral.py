@@ -35,7 +35,7 @@ def spectrum(model: BlockModel | PartitionModel, count: int) -> Spectrum:
     With r² the mean number of further edges at the end of an edge, the matrix is scaled by D + r² - 1. An
     eigenvalue beyond ±1/r is then a negative one of the Bethe Hessian (Saade, Krzakala and Zdeborová, 2014).
     """
-    branching = max((model.degrees**2).sum() / max(model.degrees.sum(), 1) - 1, 2.0)
+    branching = max((model.degrees**2).sum() / max(int(model.degrees.sum()), 1) - 1, 2.0)
     matrix = adjacency(model, 1 / np.sqrt(model.degrees + branching - 1))
     # A fixed count of subspace iterations: a start needs no more, and Lanczos may fail to converge.
     vectors = generator(0, "embedding").standard_normal((model.nodes, min(model.nodes, count + 2)))

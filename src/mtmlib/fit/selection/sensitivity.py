@@ -65,7 +65,8 @@ def counted_outcome(prior: str, prior_size: float, draws: Draws, copies: Copies)
 def compare(names: list[str], own: Outcome, others: list[Outcome]) -> tuple[dict[str, pd.DataFrame], str]:
     """Return the tables, with NaN for what is not settled, and what the findings should add."""
     outcomes = sorted([own, *others], key=lambda one: -one.prior_size)
-    leading = np.argsort(-np.max([one.pip for one in outcomes], axis=0).round(6), kind="stable")[:_LEADING]
+    largest = np.stack([one.pip for one in outcomes]).max(axis=0)
+    leading = np.argsort(-largest.round(6), kind="stable")[:_LEADING]
     leading = leading[np.argsort(-own.pip[leading].round(3), kind="stable")]
     pips = {one.prior: np.where(one.is_settled, one.pip, np.nan)[leading].round(3) for one in outcomes}
     variables, findings = [names[at] for at in leading], ""

@@ -225,7 +225,7 @@ def _are_comparable(
 def _look_like_ratios(effects: Floats) -> bool:
     known = effects[np.isfinite(effects)]
     is_near = np.abs(np.log(known)) < np.log(2)
-    return len(known) >= _ENOUGH and 0 < known.min() < 1 < known.max() and is_near.mean() >= _MOST
+    return bool(len(known) >= _ENOUGH and 0 < known.min() < 1 < known.max() and is_near.mean() >= _MOST)
 
 
 def _not_effects(numbers: NumberColumns, why: str) -> InputError:

@@ -47,7 +47,7 @@ def mean_verdict(values: NDArray[np.float64], mean: float, error: float, publish
     n = len(values)
     if n < FEWEST_FOR_MEAN:
         return TOO_FEW
-    variance = values.var(ddof=1)
+    variance = float(values.var(ddof=1))
     ours, theirs, freedom = variance / n, variance / published_replicates, n - 1.0
     if error > 0:
         theirs = error**2
