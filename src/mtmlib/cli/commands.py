@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+lazy from importlib.metadata import version
 
 from typer import Argument, Exit, Option, Typer, echo
 
@@ -10,6 +11,9 @@ from mtmlib.cli.fit import add_fit_command, split_names
 from mtmlib.errors import InputError
 from mtmlib.fit.registry import MODELS
 from mtmlib.project import ROOT
+lazy from mtmlib.cli.check_gpu import check_gpu
+lazy from mtmlib.fit.messages import Messages
+lazy from mtmlib.io.text import write_csv
 
 # The help is plain text, because Rich's takes longer to import than all the rest.
 _STYLE: dict[str, Any] = {
@@ -26,8 +30,6 @@ for model in MODELS:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
         echo(version("mtm-study"))
         raise Exit
 
@@ -60,9 +62,6 @@ def predict(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier file.")] = False,
 ) -> None:
     """Predict the response of new rows from a regression fit."""
-    from mtmlib.fit.messages import Messages
-    from mtmlib.io.text import write_csv
-
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another --out, or add --overwrite to replace it.")
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in (data, phenotypes)):
@@ -89,14 +88,12 @@ def examples(
         echo(folder / example.name)
 
 
-@app.command()
-def check_gpu(
+@app.command("check-gpu")
+def try_gpu(
     size: Annotated[int, Option(min=20, max=10_000, help="The variables, nodes or locations.")] = 2000,
     trials: Annotated[int, Option(min=1, max=10**7, help="The largest number of trials.")] = 100_000,
 ) -> None:
     """Check that a GPU makes the same chains as the processor, and time both."""
-    from mtmlib.cli.check_gpu import check_gpu
-
     raise Exit(0 if check_gpu(size, sorted({min(trials, 100), trials})) else 1)
 
 

@@ -13,6 +13,9 @@ from typing import Annotated, Any, NamedTuple
 
 from mtmlib.errors import InputError, did_you_mean, one_of, whole_number
 from mtmlib.samplers import registry
+lazy from mtmlib.backends.choice import BACKENDS
+lazy from mtmlib.samplers.mtm import MOST_TRIALS
+lazy from mtmlib.samplers.weights import find_weight
 
 log = logging.getLogger(__name__)
 
@@ -85,10 +88,6 @@ class Options:
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> Options:
-        from mtmlib.backends.choice import BACKENDS
-        from mtmlib.samplers.mtm import MOST_TRIALS
-        from mtmlib.samplers.weights import find_weight
-
         names = [field.name for field in fields(cls)]
         for name in given.keys() - names:
             raise InputError(f"There is no option {name!r}.{did_you_mean(name, names)}")

@@ -19,6 +19,7 @@ from mtmlib.fit.run.problem import Estimates, FitProblem
 from mtmlib.fit.run.runner import Runner
 from mtmlib.fit.threads import one_blas_thread
 from mtmlib.samplers.registry import SamplerName
+lazy from mtmlib.fit.output.report import render
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +62,6 @@ def run_fit(model: str, pose: Callable[[], FitProblem], inputs: Sequence[Any], g
                 arrays = {**found.arrays, **problem.figure_arrays(found)}
                 fit = Fit(found.tables, summary, draws, found.labels, arrays)
                 if folder:
-                    from mtmlib.fit.output.report import render  # Matplotlib is slow to import.
-
                     folder.write_result(fit, render(fit, runner.traces, checked))
     if not fit.converged:
         messages.alarm(fit.summary["warnings"][0])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+lazy from scipy.sparse import load_npz
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import check_size
@@ -22,8 +23,6 @@ def read_arrays(path: Path, *, is_limited: bool = True) -> dict[str, Any]:
                 check_size(path, sum(member.file_size for member in loaded.zip.infolist()))
             if not {"format", "shape", "data"} <= set(loaded):
                 return {name: np.asarray(array) for name, array in loaded.items()}
-        from scipy.sparse import load_npz  # It is slow to import.
-
         return {path.name: load_npz(path).tocsr()}
     except InputError:
         raise

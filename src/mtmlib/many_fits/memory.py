@@ -13,6 +13,8 @@ from math import inf, isqrt
 from pathlib import Path
 from typing import NamedTuple
 
+lazy from pyarrow.parquet import read_metadata
+
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import file_kind, stream_lines
 from mtmlib.io.genotypes.plink import is_plink, plink_files
@@ -114,8 +116,6 @@ def _shape(path: str | Path, most_rows: int | None = None) -> _Shape:
 @lru_cache(1024)
 def _measured(path: Path, version: str, most_rows: int | None) -> _Shape:
     if file_kind(path) == "parquet":
-        from pyarrow.parquet import read_metadata  # It is slow to import.
-
         return _Shape((stored := read_metadata(path)).num_rows, stored.num_columns)
     if file_kind(path) == "workbook":  # Its sheets are XML, which takes a little more than the cells will.
         return _Shape(side := isqrt(_unpacked_size(path) // 20), side)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mtmlib.errors import one_of
 from mtmlib.fit.options import Codes, File, Names
 from mtmlib.fit.registry import Outputs
-
-if TYPE_CHECKING:
-    from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.dag.data import read_data
+lazy from mtmlib.fit.dag.problem import DagProblem
+lazy from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.pipeline import run_fit
 
 OUTPUTS = Outputs(
     title="Directed acyclic graph",
@@ -64,9 +65,5 @@ def fit_dag(
     >>> fit_dag(x * [1, 10, 1], quiet=True).tables["skeleton"]["undirected"][:2].tolist()
     [True, True]
     """
-    from mtmlib.fit.dag.data import read_data
-    from mtmlib.fit.dag.problem import DagProblem
-    from mtmlib.fit.pipeline import run_fit
-
     one_of("score", score, ("auto", "equal-variance", "bge"))
     return run_fit("dag", lambda: DagProblem(read_data(data, exclude, missing), score), [data], options)

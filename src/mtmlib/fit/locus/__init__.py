@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mtmlib.errors import InputError, whole_number
 from mtmlib.fit import regression
 from mtmlib.fit.options import File, Locus, Names, Scale
 from mtmlib.fit.registry import Outputs
-
-if TYPE_CHECKING:
-    from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.locus.data import FEWEST_PEOPLE, locus_data, sample_size
+lazy from mtmlib.fit.locus.problem import LocusProblem
+lazy from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.pipeline import run_fit
+lazy from mtmlib.fit.selection.credible_sets import SetCriteria
+lazy from mtmlib.fit.selection.priors import Prior
+lazy from mtmlib.io.genotypes.regions import parse_region
+lazy from mtmlib.io.summaries.matching import read_locus
+lazy from mtmlib.io.tables.selection import name_list
 
 _MOST_PEOPLE = 10**9  # No study is this large, so such a number is a slip.
 
@@ -114,15 +120,6 @@ def fit_locus(
     >>> fit_locus(stats, ld, n=5000, quiet=True).table["variable"][0]
     'rs2'
     """
-    from mtmlib.fit.locus.data import FEWEST_PEOPLE, locus_data, sample_size
-    from mtmlib.fit.locus.problem import LocusProblem
-    from mtmlib.fit.pipeline import run_fit
-    from mtmlib.fit.selection.credible_sets import SetCriteria
-    from mtmlib.fit.selection.priors import Prior
-    from mtmlib.io.genotypes.regions import parse_region
-    from mtmlib.io.summaries.matching import read_locus
-    from mtmlib.io.tables.selection import name_list
-
     if ld is None:
         raise InputError("A locus needs its LD. Give a matrix or a PLINK panel as --ld.")
     if n is not None:

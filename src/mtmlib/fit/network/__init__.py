@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mtmlib.errors import InputError, number_within, one_of, whole_number
 from mtmlib.fit.options import File
 from mtmlib.fit.registry import Outputs
-
-if TYPE_CHECKING:
-    from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.network.data import read_data
+lazy from mtmlib.fit.network.learnt import LearntProblem
+lazy from mtmlib.fit.network.paper import PaperProblem
+lazy from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.pipeline import run_fit
 
 MOST_BLOCKS = 255  # A draw keeps each label in one byte.
 PRIORS = ("learnt", "paper")
@@ -75,11 +77,6 @@ def fit_network(
     >>> fit_network(edges, quiet=True).table["cluster"].value_counts().tolist()
     [6, 6]
     """
-    from mtmlib.fit.network.data import read_data
-    from mtmlib.fit.network.learnt import LearntProblem
-    from mtmlib.fit.network.paper import PaperProblem
-    from mtmlib.fit.pipeline import run_fit
-
     one_of("prior", prior, PRIORS)
     if threshold is not None:
         number_within("threshold", threshold, -inf, inf)

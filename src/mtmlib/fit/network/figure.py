@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+lazy import networkx as nx
 
 from mtmlib.report.style import GREY, cluster_colours, short_label
 
@@ -60,8 +61,6 @@ def _draw_number(axes: Any, blocks: pd.DataFrame) -> None:
 
 
 def _draw_network(axes: Any, clusters: pd.DataFrame, edges: np.ndarray) -> None:
-    import networkx as nx
-
     graph = nx.empty_graph(len(clusters))
     graph.add_edges_from(edges.tolist())
     points = np.array(list(nx.spring_layout(graph, seed=0).values()))

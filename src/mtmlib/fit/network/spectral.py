@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
+lazy from sklearn.cluster import KMeans
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.backends.streams import generator
@@ -58,8 +59,6 @@ def cluster(
     vectors: Floats, degrees: NDArray[np.int64] | None, count: int, random: np.random.Generator
 ) -> NDArray[np.int64]:
     """Group the nodes by k-means on the eigenvectors, and on the degrees if given. No group is empty."""
-    from sklearn.cluster import KMeans
-
     points = vectors[:, :count] / (np.linalg.norm(vectors[:, :count], axis=1, keepdims=True) + 1e-12)
     if degrees is not None:
         points = np.column_stack([points, np.log1p(degrees) * random.uniform(0, 2)])

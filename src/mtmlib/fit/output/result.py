@@ -14,6 +14,9 @@ from mtmlib.fit.messages import printable
 from mtmlib.fit.output.archives import open_archive, write_archive
 from mtmlib.fit.registry import outputs_of
 from mtmlib.fit.run.draws import Draws
+lazy from mtmlib.fit.output.display import cell, draw, embedded
+lazy from mtmlib.io.tables.layout import unique_names
+lazy from mtmlib.report.page import render_page
 
 DRAWS = "draws.npz"
 _ARRAY_PREFIX = "result_"
@@ -94,8 +97,6 @@ class Fit:
 
         A notebook shows it, and its `savefig` writes it. It is not one of pyplot's figures.
         """
-        from mtmlib.fit.output.display import draw  # Matplotlib is slow to import.
-
         return draw(self.summary["model"], self.tables, self._arrays)[0]
 
     def to_arviz(self) -> Any:
@@ -113,8 +114,6 @@ class Fit:
             from arviz_base import from_dict
         except ImportError:
             raise InputError("to_arviz needs ArviZ: pip install 'arviz-stats[xarray]'.") from None
-        from mtmlib.io.tables.layout import unique_names
-
         draws, outputs = self._draws, outputs_of(self.summary["model"])
         picks = np.arange(len(draws.states))[:, None], _resampled(draws.log_weights)
         values, (name, axis) = outputs.values(draws.unpack(draws.states[picks])), outputs.variable
@@ -146,9 +145,6 @@ class Fit:
         )
 
     def _repr_html_(self) -> str:
-        from mtmlib.fit.output.display import cell, draw, embedded
-        from mtmlib.report.page import render_page
-
         model = self.summary["model"]
         try:
             figure, caption = draw(model, self.tables, self._arrays)

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from mtmlib.errors import one_of
 from mtmlib.fit.options import Codes, Column, File, Flag, Locus, Names, Scale, Transform
 from mtmlib.fit.registry import Outputs
-
-if TYPE_CHECKING:
-    from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.pipeline import run_fit
+lazy from mtmlib.fit.regression.data import read_data
+lazy from mtmlib.fit.regression.family import BlockedFamily
+lazy from mtmlib.fit.regression.problem import RegressionProblem
+lazy from mtmlib.fit.regression.remedies import Remedies
+lazy from mtmlib.fit.regression.response import coded_response
+lazy from mtmlib.fit.selection.credible_sets import SetCriteria
+lazy from mtmlib.fit.selection.priors import Prior
+lazy from mtmlib.io.genotypes.regions import parse_region
+lazy from mtmlib.io.tables.missing import code_list
+lazy from mtmlib.io.tables.selection import name_list
 
 FAMILIES = {
     "gaussian": "mtmlib.fit.regression.family:GaussianFamily",
@@ -149,18 +158,6 @@ def fit_regression(
     >>> fit.table["variable"][0]
     'x2'
     """
-    from mtmlib.fit.pipeline import run_fit
-    from mtmlib.fit.regression.data import read_data
-    from mtmlib.fit.regression.family import BlockedFamily
-    from mtmlib.fit.regression.problem import RegressionProblem
-    from mtmlib.fit.regression.remedies import Remedies
-    from mtmlib.fit.regression.response import coded_response
-    from mtmlib.fit.selection.credible_sets import SetCriteria
-    from mtmlib.fit.selection.priors import Prior
-    from mtmlib.io.genotypes.regions import parse_region
-    from mtmlib.io.tables.missing import code_list
-    from mtmlib.io.tables.selection import name_list
-
     if family is not None:
         one_of("family", family, tuple(FAMILIES))
     prior = Prior.checked(g, kappa, max_size, prior_weights, model_prior)

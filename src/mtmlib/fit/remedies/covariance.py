@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import expit
+lazy from scipy.optimize import minimize
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.errors import InputError
@@ -97,7 +98,6 @@ class Covariance(ABC):
         Return the maximum on the real line and by name, and a log likelihood there by which to compare
         models. That integrates out only the first `flat` columns, which all models share.
         """
-        from scipy.optimize import minimize  # It is slow to import.
 
         def named(point: Any) -> dict[str, float]:
             pairs = zip(self.parameters, point, strict=True)

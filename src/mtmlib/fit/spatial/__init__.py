@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mtmlib.errors import InputError, one_of
 from mtmlib.fit.options import Codes, Column, File, Transform
 from mtmlib.fit.registry import Outputs
-
-if TYPE_CHECKING:
-    from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.output.result import Fit
+lazy from mtmlib.fit.pipeline import run_fit
+lazy from mtmlib.fit.remedies.transforms import SCALES
+lazy from mtmlib.fit.spatial.data import read_data
+lazy from mtmlib.fit.spatial.problem import SpatialProblem
 
 OUTPUTS = Outputs(
     title="Spatial clusters",
@@ -70,11 +72,6 @@ def fit_spatial(
     >>> fit_spatial(line, "x0", "x1", "x2", quiet=True).tables["regions"]["size"].tolist()
     [20, 20]
     """
-    from mtmlib.fit.pipeline import run_fit
-    from mtmlib.fit.remedies.transforms import SCALES
-    from mtmlib.fit.spatial.data import read_data
-    from mtmlib.fit.spatial.problem import SpatialProblem
-
     one_of("kind of coordinates", coordinates, ("auto", "degrees", "planar", "scaled"))
     if transform is not None:
         one_of("transform", transform, tuple(SCALES))

@@ -1,25 +1,22 @@
 """Read PLINK 1 files: a .bed of genotypes, a .bim of variants and a .fam of samples.
 
-The readers import what they need when called, so that a workflow can list its inputs without loading pandas.
+The imports are lazy, so that a workflow can list its inputs without loading pandas.
 """
-
-from __future__ import annotations
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+lazy import numpy as np
+lazy import pandas as pd
 
 from mtmlib.errors import InputError
 from mtmlib.io.genotypes.formats import refuse_unread_format
 from mtmlib.io.inputs import has_file
-
-if TYPE_CHECKING:
-    import numpy as np
-    import pandas as pd
-
-    from mtmlib.io.genotypes.regions import Region
+lazy from mtmlib.io.genotypes import dosages, samples, variants
+lazy from mtmlib.io.genotypes.regions import Region
 
 log = logging.getLogger(__name__)
 
@@ -84,10 +81,6 @@ def read_genotypes(
     With a `region`, only the genotypes in it are read, and only they count toward the limit on size.
     Past that limit, up to `most_stored` variants are left in the file.
     """
-    import numpy as np
-
-    from mtmlib.io.genotypes import dosages, samples, variants
-
     bed_path, bim_path, fam_path = existing_files(bed)
     fam = samples.read_fam(fam_path)
     rows, values, adjusters, left_out = samples.select_samples(
@@ -126,10 +119,6 @@ def dosage_blocks(
     bed: str | Path, variables: Sequence[str], counted_alleles: Sequence[str]
 ) -> Iterator[pd.DataFrame]:
     """Count the given allele of each named variant, a block of samples at a time; NaN where it is missing."""
-    import pandas as pd
-
-    from mtmlib.io.genotypes import dosages, samples, variants
-
     bed_path, bim_path, fam_path = existing_files(bed)
     fam, bim = samples.read_fam(fam_path), variants.read_bim(bim_path)
     columns, flipped = variants.locate(bim, variables, counted_alleles, bim_path)
@@ -150,8 +139,6 @@ def read_covariates(
     text_columns: Collection[str],
 ) -> pd.DataFrame:
     """Return the named columns for every sample, in the order of the .fam; NaN where one is missing."""
-    from mtmlib.io.genotypes import samples
-
     fam_path = existing_files(bed)[2]
     return samples.match_covariates(
         samples.read_fam(fam_path), fam_path, phenotypes, names, missing, text_columns

@@ -3,23 +3,19 @@
 Nothing heavy is imported until variants are looked up, so that a workflow can list its regions quickly.
 """
 
-from __future__ import annotations
-
 import logging
 import re
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+lazy import numpy as np
+lazy import pandas as pd
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import file_kind, inspect_text
 from mtmlib.io.labels import examples
-
-if TYPE_CHECKING:
-    import numpy as np
-    import pandas as pd
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +47,6 @@ class Region:
         self, chromosomes: pd.Series, positions: pd.Series, source: object, names: pd.Series | None = None
     ) -> np.ndarray:
         """Return the row numbers of the variants in the region. It is an error if there are none."""
-        import numpy as np
-
         on_chromosome = chromosomes.isin(self._spellings(list(chromosomes.dropna().unique()), source))
         inside = on_chromosome & (self.end is None or positions.between(self.start, self.end))
         if not inside.any():

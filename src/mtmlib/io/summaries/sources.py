@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+lazy import pyarrow.parquet as pq
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import DECOMPRESSORS, file_kind, stream_lines
@@ -61,8 +62,6 @@ def read_part(data: Any, region: Region | None, scope: Scope | None, trait: str 
 
 def _trait_of_parquet(path: Path, trait: str) -> RawTable | None:
     """tensorQTL writes all the genes of a chromosome to one file. Any fault is left for `read_raw`."""
-    import pyarrow.parquet as pq  # It is slow to import.
-
     with suppress(pa.ArrowException, OSError):
         for column in find_roles(pq.read_schema(path).names).get("trait", ()):
             if len(rows := pq.read_table(path, filters=[(column, "==", trait)])):

@@ -9,6 +9,8 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+lazy import narwhals
+lazy from pyarrow.interchange import from_dataframe
 
 from mtmlib.errors import InputError
 from mtmlib.io.tables.raw import Block, RawTable
@@ -91,8 +93,6 @@ def _is_record(row: Any) -> bool:
 
 
 def _from_another_library(data: Any) -> pd.DataFrame | None:
-    import narwhals  # It is imported here because most data are files, pandas frames or NumPy arrays.
-
     known = narwhals.from_native(data, pass_through=True, allow_series=True)
     if isinstance(known, narwhals.LazyFrame):
         known = known.collect()
@@ -106,8 +106,6 @@ def _from_another_library(data: Any) -> pd.DataFrame | None:
     if hasattr(data, "__arrow_c_stream__"):
         return pa.table(data).to_pandas()
     if hasattr(data, "__dataframe__"):
-        from pyarrow.interchange import from_dataframe
-
         return from_dataframe(data).to_pandas()
     return None
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+lazy import pyarrow.parquet as pq
 
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import check_size, file_kind
@@ -50,8 +51,6 @@ def from_cells(header: list[str], body: Grid) -> RawTable:
 
 def read_parquet(path: Path) -> pd.DataFrame:
     """Read a Parquet file with the types that it stores."""
-    import pyarrow.parquet as pq  # It is slow to import, and most files are text.
-
     try:
         with pq.ParquetFile(path) as file:
             shape = file.metadata

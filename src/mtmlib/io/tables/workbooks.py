@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
+lazy import openpyxl
+
 from mtmlib.errors import InputError
 from mtmlib.io.decoding import check_size
 from mtmlib.io.tables.grid import Grid, pack
@@ -22,8 +24,6 @@ _POINT_AND_THREE_DIGITS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 def read_workbook(path: Path) -> Grid:
     """Read the first visible sheet that holds a table."""
-    import openpyxl  # slow to import, and most files are not workbooks
-
     try:
         with zipfile.ZipFile(path) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()))

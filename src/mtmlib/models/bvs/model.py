@@ -13,6 +13,10 @@ from mtmlib.models.bvs.jumps import Jumping, JumpTable, no_jumps
 from mtmlib.models.bvs.moves import Selection
 from mtmlib.models.bvs.posterior import RegressionPosterior
 from mtmlib.models.bvs.swaps import ProposalTables, Swapping, proposal_tables
+lazy from mtmlib.backends.jit.cache import compiled
+lazy from mtmlib.models.bvs.jumps_kernel import replay
+lazy from mtmlib.models.bvs.kernel import build
+lazy from mtmlib.models.bvs.swaps_kernel import build as build_with_swaps
 
 
 class VariableSelection(RegressionPosterior):
@@ -58,9 +62,6 @@ class VariableSelection(RegressionPosterior):
         return None if self.jumps.share else np.column_stack([moves % self.p, moves // self.p - 1])
 
     def replay(self, start: State, moves: NDArray[np.int64], made: NDArray[np.int64]) -> NDArray[np.uint8]:
-        from mtmlib.backends.jit.cache import compiled
-        from mtmlib.models.bvs.jumps_kernel import replay
-
         packed = np.packbits(start)
         states = np.empty((len(made), len(packed)), np.uint8)
         arguments = self.jumps, self.p, packed, np.array(moves, np.int64), np.array(made, np.int64), states
@@ -102,8 +103,6 @@ class VariableSelection(RegressionPosterior):
         return self._with_swaps
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.bvs.kernel import build
-
         if (self.penalties != self.penalty).any():
             return None  # This kernel is quick because every variable has the same prior odds.
         return build(Selection(self, state, HOST), self.fingerprint(target.state) if target else 0)
@@ -136,9 +135,7 @@ class SwappingSelection(VariableSelection):
         return Swapping(self, state, arrays, self.tables)
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.bvs.swaps_kernel import build
-
-        return build(
+        return build_with_swaps(
             self, self.tables(HOST), self.jumps, state, self.fingerprint(target.state) if target else 0
         )
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import scipy  # Its subpackages load on first use, and most chains need no partners.
 from numpy.typing import NDArray
+lazy from scipy.sparse import coo_array
 
 from mtmlib.backends.arrays import Floats
 from mtmlib.models.bvs.design import Design
@@ -38,7 +38,7 @@ def closest_columns(design: Design, least: float, reach: int, among: NDArray[np.
         columns.append(near.start + column)
         correlations.append(sizes[row, column])
     places = np.concatenate(rows), np.concatenate(columns)
-    return scipy.sparse.coo_array((np.concatenate(correlations), places), (design.p, design.p)).tocsr()
+    return coo_array((np.concatenate(correlations), places), (design.p, design.p)).tocsr()
 
 
 def _largest(sizes: Floats, least: float) -> NDArray[np.bool_]:

@@ -14,6 +14,7 @@ from mtmlib.models.bvs.jumps import Jumping, JumpTable, no_jumps
 from mtmlib.models.bvs.swaps import ProposalTables, proposal_tables, tabulate
 from mtmlib.models.bvs_logistic.moves import LogisticPosition
 from mtmlib.models.bvs_logistic.posterior import LogisticPosterior
+lazy from mtmlib.models.bvs_logistic.kernel import build
 
 
 class LogisticSelection(LogisticPosterior, VariableSelection):
@@ -67,8 +68,6 @@ class LogisticSelection(LogisticPosterior, VariableSelection):
         return Jumping(single, self.jumps) if self.jumps.share else single
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.bvs_logistic.kernel import build
-
         return build(self, self._tables, self.jumps, state, self.fingerprint(target.state) if target else 0)
 
     @property

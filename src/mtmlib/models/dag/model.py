@@ -6,6 +6,7 @@ from mtmlib.backends.arrays import HOST, Arrays
 from mtmlib.models.base import State, Target
 from mtmlib.models.dag.moves import Order
 from mtmlib.models.dag.posterior import OrderPosterior
+lazy from mtmlib.models.dag.kernel import build
 
 
 class OrderModel(OrderPosterior):
@@ -42,6 +43,4 @@ class OrderModel(OrderPosterior):
         return Order(self, state)
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.dag.kernel import build
-
         return build(self, state, self.fingerprint(target.state) if target else 0)

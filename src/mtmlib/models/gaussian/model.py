@@ -6,6 +6,7 @@ from mtmlib.backends.arrays import HOST, Arrays
 from mtmlib.models.base import State, Target
 from mtmlib.models.gaussian.moves import Point
 from mtmlib.models.gaussian.posterior import GaussianDensity
+lazy from mtmlib.models.gaussian.kernel import build
 
 
 class Gaussian(GaussianDensity):
@@ -29,6 +30,4 @@ class Gaussian(GaussianDensity):
         return Point(self, state, arrays)
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.gaussian.kernel import build
-
         return build(self, state, self.fingerprint(target.state) if target else 0)

@@ -8,6 +8,7 @@ from mtmlib.backends.arrays import HOST, Arrays
 from mtmlib.models.base import State, Target
 from mtmlib.models.sbm.moves import Labelling, PairScores
 from mtmlib.models.sbm.posterior import BlockPosterior
+lazy from mtmlib.models.sbm.kernel import build
 
 
 class BlockModel(BlockPosterior):
@@ -46,6 +47,4 @@ class BlockModel(BlockPosterior):
         return Labelling(self, state, PairScores(self, arrays), neighbours, edges, sizes)
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.sbm.kernel import build
-
         return build(self, state, self.fingerprint(target.state) if target else 0)

@@ -10,6 +10,7 @@ from mtmlib.models.base import State, Target
 from mtmlib.models.sbm_learnt.merge_split import Shares
 from mtmlib.models.sbm_learnt.moves import SHIFTS, BlockPartition
 from mtmlib.models.sbm_learnt.posterior import Counts, PartitionPosterior
+lazy from mtmlib.models.sbm_learnt.kernel import build
 
 
 def _first_shares(is_fixed: bool) -> Shares:
@@ -82,6 +83,4 @@ class PartitionModel(PartitionPosterior):
         return BlockPartition(self, state, self.shares, self.visits)
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.sbm_learnt.kernel import build
-
         return build(self, state, self.shares, self.visits, self.fingerprint(target.state) if target else 0)

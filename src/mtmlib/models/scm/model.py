@@ -6,6 +6,7 @@ from mtmlib.backends.arrays import HOST, Arrays
 from mtmlib.models.base import State, Target
 from mtmlib.models.scm.moves import Cuts
 from mtmlib.models.scm.posterior import ClusterPosterior
+lazy from mtmlib.models.scm.kernel import build
 
 
 class SpatialClustering(ClusterPosterior):
@@ -37,6 +38,4 @@ class SpatialClustering(ClusterPosterior):
         return Cuts(self, state, arrays)
 
     def compiled(self, state: State, target: Target | None) -> Any:
-        from mtmlib.models.scm.kernel import build
-
         return build(self.at(state), target)

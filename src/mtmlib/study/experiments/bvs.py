@@ -1,10 +1,8 @@
 """Variable selection: how soon a chain hits the true model (section 4.1, appendix B.1)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -12,10 +10,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.regression import RegressionSetting, bvs_problem, standardised_design
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Picture, Plot
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import hitting, traces
+lazy from mtmlib.study.plots.style import Picture, Plot
 
 SIGNALS = np.array([2, -3, 2, 2, -3, 3, -2, 3, -2, 3])
 CORRELATIONS = {"independent": 0.0, "dependent": math.exp(-1)}
@@ -75,8 +72,6 @@ class VariableSelectionStudy(Study):
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 20_000, 10: 10_000}
 
     def figures(self, results: Results) -> Iterator[Plot | Picture]:
-        from mtmlib.study.plots import hitting, traces
-
         yield from traces.mh_beside_mtm(results)
         yield from hitting.figures(results)
 

@@ -1,12 +1,10 @@
 """A user's own model, named in the config by import path."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Iterator
 from copy import deepcopy
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -16,10 +14,9 @@ from mtmlib.errors import InputError
 from mtmlib.models.base import Model, Target
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import HITTING, Name
-
-if TYPE_CHECKING:
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import curves, hitting, traces
+lazy from mtmlib.study.plots.style import Plot
 
 _MIXING = ("acceptance_rate", "unique_states", "ess_per_second")
 
@@ -83,8 +80,6 @@ class CustomStudy(Study):
     metrics = (*HITTING, *_MIXING)
 
     def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import curves, hitting, traces
-
         yield from hitting.figures(results)
         yield from curves.mixing(results)
         yield from traces.by_weight(results)

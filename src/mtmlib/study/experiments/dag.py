@@ -1,11 +1,9 @@
 """Order MCMC for directed acyclic graphs: a user's table, or a simulated stand-in (appendix C.2)."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -13,10 +11,11 @@ from pydantic import Field, PositiveFloat
 from mtmlib.errors import InputError
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+lazy from mtmlib.io.tables.table import Table
+lazy from mtmlib.models.dag import OrderModel
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import traces
+lazy from mtmlib.study.plots.style import Plot
 
 logger = logging.getLogger(__name__)
 
@@ -70,8 +69,6 @@ class DagSetting(Setting):
         return values[:, rng.permutation(self.p)]
 
     def _read(self, path: Path) -> Any:
-        from mtmlib.io.tables.table import Table
-
         table = Table.of(path)
         names = table.others(self.exclude, [])
         if text := [name for name in names if table[name].kind in ("categories", "text", "dates")]:
@@ -86,8 +83,6 @@ class DagSetting(Setting):
         return values[complete]
 
     def problem(self, data: Data) -> Problem:
-        from mtmlib.models.dag import OrderModel
-
         model = OrderModel(data["values"], swaps=self.swaps)
         return Problem(model, np.arange(model.p))
 
@@ -109,8 +104,6 @@ class StructureStudy(Study):
     published_as = "alzheimer"
 
     def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import traces
-
         yield from traces.by_weight(results)
 
 

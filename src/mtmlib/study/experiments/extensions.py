@@ -1,9 +1,7 @@
 """The samplers that go beyond the paper, beside the paper's own, on the hardest data of the other studies."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field, model_validator
 
@@ -13,9 +11,7 @@ from mtmlib.study.experiments.bvs import SparseSignal
 from mtmlib.study.experiments.gwas import GenotypeSetting
 from mtmlib.study.experiments.multimodal import MultimodalSetting
 from mtmlib.study.experiments.sbm import PlantedPartition
-
-if TYPE_CHECKING:
-    from mtmlib.samplers.chain import Chain
+lazy from mtmlib.samplers.chain import Chain
 
 
 class ExtensionSetting(Setting):

@@ -1,20 +1,18 @@
 """A continuous target: a standard Gaussian, from far out in its tail (appendix D.2)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.samplers.chain import Chain
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+lazy from mtmlib.models.gaussian import Gaussian
+lazy from mtmlib.samplers.chain import Chain
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import traces
+lazy from mtmlib.study.plots.style import Plot
 
 _POINTS = 1000
 
@@ -37,8 +35,6 @@ class GaussianSetting(Setting):
         return {}
 
     def problem(self, data: Data) -> Problem:
-        from mtmlib.models.gaussian import Gaussian
-
         return Problem(Gaussian(self.dimensions, step=self.step), np.full(self.dimensions, self.start))
 
     def small_problem(self) -> Problem:
@@ -70,8 +66,6 @@ class GaussianStudy(Study):
         return {"x": x, "y": y}
 
     def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import traces
-
         yield from traces.by_weight(results)
         yield from traces.trajectories(results)
 

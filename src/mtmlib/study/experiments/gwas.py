@@ -1,30 +1,27 @@
 """Variable selection on genotypes: a user's PLINK files, or a simulated stand-in (appendices C.1 and E)."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+lazy import pandas as pd
 
 from mtmlib.io.genotypes.plink import plink_files, read_genotypes
 from mtmlib.study.experiments.base import Data, Problem, Study
 from mtmlib.study.experiments.base.regression import RegressionSetting, bvs_problem, correlated_columns
 from mtmlib.study.experiments.base.schema import Proportion
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from mtmlib.samplers.chain import Chain
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import Plot
+lazy from mtmlib.samplers.chain import Chain
+lazy from mtmlib.study.analysis.inclusion import inclusion, top_ten
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.analysis.tables import ResultTable
+lazy from mtmlib.study.plots import curves, pictures
+lazy from mtmlib.study.plots.style import Plot
 
 logger = logging.getLogger(__name__)
 _BLOCK, _LINKAGE = 20, 0.9
@@ -132,18 +129,12 @@ class AssociationStudy(Study):
         return {"pip": chain.inclusion(round(self.burn_in * chain.iteration))}
 
     def inclusion(self, results: Results) -> pd.DataFrame:
-        from mtmlib.study.analysis.inclusion import inclusion
-
         return inclusion(results)[["setting", "weight", "trials", "variable", "pip"]]
 
     def tables(self, results: Results) -> Iterator[ResultTable]:
-        from mtmlib.study.analysis.inclusion import top_ten
-
         yield from top_ten(results)
 
     def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import curves, pictures
-
         yield from curves.mixing(results)
         yield from pictures.inclusion_along_genome(results)
 

@@ -1,10 +1,8 @@
 """Variable selection with many correlated signals: how well a chain mixes (appendix B.4)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
@@ -12,10 +10,9 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.regression import RegressionSetting, bvs_problem, standardised_design
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Plot
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import curves, traces
+lazy from mtmlib.study.plots.style import Plot
 
 
 class MultimodalSetting(RegressionSetting):
@@ -67,8 +64,6 @@ class MultimodalStudy(Study):
     published_burn_in = 0.2
 
     def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import curves, traces
-
         yield from curves.mixing(results)
         yield from traces.by_trials(results)
 

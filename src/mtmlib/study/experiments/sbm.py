@@ -1,10 +1,8 @@
 """The block model: how soon a chain hits the true partition (section 4.2, appendix B.2)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,10 +11,10 @@ from mtmlib.backends import streams
 from mtmlib.models.base import Target
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Picture, Plot
+lazy from mtmlib.models.sbm import BlockModel
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import hitting, pictures
+lazy from mtmlib.study.plots.style import Picture, Plot
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 
@@ -61,8 +59,6 @@ class PlantedPartition(Setting):
         return {"edges": np.concatenate(edges).astype(np.int32), "truth": truth, "start": start}
 
     def problem(self, data: Data) -> Problem:
-        from mtmlib.models.sbm import BlockModel
-
         model = BlockModel(data["edges"], self.p, self.blocks, alpha=self.alpha)
         return Problem(model, data["start"], Target(data["truth"]))
 
@@ -88,8 +84,6 @@ class BlockModelStudy(Study):
     published_iterations: ClassVar[dict[int, int]] = {1: 100_000, 5: 50_000, 10: 20_000}
 
     def figures(self, results: Results) -> Iterator[Plot | Picture]:
-        from mtmlib.study.plots import hitting, pictures
-
         example = PlantedPartition(p=100, within=0.32, between=0.02)
         yield pictures.graph(**example.simulate(streams.stream(results.seed, "sbm", "example"), 0))
         yield from hitting.figures(results)

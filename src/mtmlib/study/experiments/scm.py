@@ -1,26 +1,26 @@
 """Spatial clustering: how soon a chain hits the true partition of a spanning tree (appendix B.3)."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections.abc import Iterator
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat
+lazy from sklearn.linear_model import lars_path_gram
 
 from mtmlib.errors import InputError
 from mtmlib.models.base import State, Target
 from mtmlib.study.experiments.base import Data, Problem, Setting, Study
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.models.scm.tree import Tree
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.plots.style import Picture, Plot
+lazy from mtmlib.io.tables.table import Table
+lazy from mtmlib.models.scm import SpatialClustering
+lazy from mtmlib.models.scm.tree import Tree, spanning_tree
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.plots import hitting, pictures
+lazy from mtmlib.study.plots.style import Picture, Plot
 
 AUTHORS_LAYOUT = "733e25f0c824122f"
 """The digest of the one layout on which the paper ran."""
@@ -38,9 +38,6 @@ def _draw_response(means: Any, snr: float, rng: np.random.Generator) -> Any:
 @cache
 def draw_layout(stream: int, p: int) -> Data:
     """Draw uniform locations until the true partition is a clear mode, which on many layouts it is not."""
-    from mtmlib.models.scm import SpatialClustering
-    from mtmlib.models.scm.tree import spanning_tree
-
     rng = np.random.default_rng(stream)
     for _ in range(_MOST_DRAWS):
         locations = rng.random((p, 2))
@@ -58,8 +55,6 @@ def draw_layout(stream: int, p: int) -> Data:
 
 
 def read_layout(locations: Path, tree: Path) -> Data:
-    from mtmlib.io.tables.table import Table
-
     def columns(path: Path, *names: str) -> Any:
         table = Table.of(path)
         values = np.column_stack([table.numbers(name) for name in names])
@@ -85,8 +80,6 @@ def layout_digest(layout: Data) -> str:
 
 def lasso_start(tree: Tree, response: Any) -> State:
     """Cut the edges that the lasso on differences along the tree keeps, with the penalty chosen by BIC."""
-    from sklearn.linear_model import lars_path_gram
-
     # An edge's column says which nodes lie below it, and those are a run of the tree's order. So the inner
     # product of two columns is the overlap of two runs. Centring leaves the intercept unpenalised.
     p, first, end = len(response), tree.child, tree.end[tree.child]
@@ -125,16 +118,12 @@ class SpatialSetting(Setting):
         return 32 * p**2 if stage == "simulate" else 1000 * p
 
     def simulate(self, stream: int, common: int) -> Data:
-        from mtmlib.models.scm.tree import Tree
-
         layout = read_layout(*self.files()) if self.layout else draw_layout(common, self.p)
         response = _draw_response(layout["means"], self.snr, np.random.default_rng(stream))
         start = lasso_start(Tree(layout["tree"], len(response)), response)
         return layout | {"response": response, "start": start}
 
     def problem(self, data: Data) -> Problem:
-        from mtmlib.models.scm import SpatialClustering
-
         start, truth = data["start"], _true_cuts(data)
         model = SpatialClustering(data["response"], data["tree"])
         return Problem(model, start, Target(truth, self.rand_index), int((start != truth).sum()))
@@ -175,8 +164,6 @@ class SpatialStudy(Study):
     published_iterations: ClassVar[dict[int, int]] = {1: 30_000, 5: 10_000}
 
     def figures(self, results: Results) -> Iterator[Plot | Picture]:
-        from mtmlib.study.plots import hitting, pictures
-
         data = results.data(results.settings[0])
         yield pictures.tree_map(data["locations"], data["means"], data["tree"], _true_cuts(data))
         yield from hitting.figures(results)

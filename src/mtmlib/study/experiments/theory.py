@@ -1,20 +1,18 @@
 """The paper's bounds and examples, on spaces small enough to enumerate (sections 2.3 and 3.1, appendix A)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
 from mtmlib.study.experiments.base import Study
 from mtmlib.study.experiments.base.grid import Trials
 from mtmlib.study.experiments.base.study import Name
-
-if TYPE_CHECKING:
-    from mtmlib.study.analysis.results import Results
-    from mtmlib.study.analysis.tables import ResultTable
-    from mtmlib.study.plots.style import Plot
+lazy from mtmlib.study.analysis.results import Results
+lazy from mtmlib.study.analysis.tables import ResultTable, plain_table
+lazy from mtmlib.study.plots import theory
+lazy from mtmlib.study.plots.style import Plot
+lazy from mtmlib.theory import examples
 
 
 class TheoryStudy(Study):
@@ -31,16 +29,10 @@ class TheoryStudy(Study):
     )
 
     def tables(self, results: Results) -> Iterator[ResultTable]:
-        from mtmlib.study.analysis.tables import plain_table
-        from mtmlib.theory import examples
-
         for name, frame in examples.tables(self.trials, self.weights, results.seed).items():
             yield plain_table(name, examples.CAPTIONS[name], frame)
 
     def figures(self, results: Results) -> Iterator[Plot]:
-        from mtmlib.study.plots import theory
-        from mtmlib.study.plots.style import Plot
-
         for name, (figure, caption) in theory.figures(results.tables()).items():
             yield Plot(name, figure, caption)
 

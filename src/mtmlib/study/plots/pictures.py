@@ -8,6 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+lazy import networkx as nx
 
 from mtmlib.study.analysis import captions
 from mtmlib.study.analysis.inclusion import inclusion
@@ -18,8 +19,6 @@ from mtmlib.study.plots.style import COLOURS, DISTINCT, Picture, Plot, colours_o
 
 def graph(edges: Any, truth: Any, start: Any) -> Picture:
     def draw(axes: Axes) -> None:
-        import networkx as nx
-
         network = nx.empty_graph(len(truth))
         network.add_edges_from(edges.tolist())
         places = np.array(list(nx.spring_layout(network, seed=0).values()))

@@ -1,7 +1,5 @@
 """What the studies of variable selection share."""
 
-from __future__ import annotations
-
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 
 from mtmlib.models.base import Target
 from mtmlib.study.experiments.base.setting import Problem, Setting
+lazy from mtmlib.models.bvs import VariableSelection
 
 if TYPE_CHECKING:
     from mtmlib.samplers.chain import Chain
@@ -39,8 +38,6 @@ def standardised_design(stream: Any, n: int, p: int, correlation: float, block: 
 
 def bvs_problem(design: Any, response: Any, start: Any = (), target: Any = None, **prior: Any) -> Problem:
     """Return a variable selection problem. `start` and `target` list the indices of variables."""
-    from mtmlib.models.bvs import VariableSelection
-
     model = VariableSelection(design, response, **prior)
     if target is not None:  # Chains that stop at a target visit few models.
         model.design.defer_gram(np.array([*start, *target], np.int64))

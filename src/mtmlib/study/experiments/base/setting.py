@@ -1,7 +1,5 @@
 """A setting: how to make a data set, and the problem that it poses to a sampler."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 

@@ -1,12 +1,11 @@
 """A study: a grid, named settings, what the paper ran, and the tables and figures to make."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
 from pydantic import Field, StringConstraints, model_validator
+lazy import pandas as pd
 
 from mtmlib.errors import did_you_mean
 from mtmlib.study.experiments.base.grid import Run, SamplerGrid, iterations_at
@@ -15,8 +14,6 @@ from mtmlib.study.experiments.base.setting import Setting
 from mtmlib.study.experiments.base.sweep import Each, Variant, variants_of, with_first_values
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from mtmlib.samplers.chain import Chain
     from mtmlib.study.analysis.results import Results
     from mtmlib.study.analysis.tables import ResultTable

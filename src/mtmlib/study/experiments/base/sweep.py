@@ -1,23 +1,19 @@
 """A sweep: a study's settings, at every combination of the values that its `each` lists."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, TypeAdapter, ValidationError
+lazy import pandas as pd
 
 from mtmlib.errors import did_you_mean
 from mtmlib.study.experiments.base.schema import Proportion, distinct, explain
 from mtmlib.study.experiments.base.setting import Setting
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 TAKEN = {
     *("study", "setting", "variant", "replicate", "sampler", "weight", "trials", "at_n_hat", "backend"),
