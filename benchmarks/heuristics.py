@@ -17,13 +17,16 @@ from unittest.mock import patch
 import numpy as np
 
 import mtmlib
-from benchmarks import dense_groups, fits, signals
+from benchmarks import dense_groups, fits, hidden_modes, signals
 from mtmlib.fit import Fit
 from mtmlib.fit.dag import starts as graph_starts
 from mtmlib.fit.network import dense_groups as groups
 from mtmlib.fit.network import paper, proposal, spectral
 from mtmlib.fit.network import starts as network_starts
 from mtmlib.fit.regression.logistic import search as logistic
+from mtmlib.fit.selection.adaptation import jumps
+from mtmlib.fit.selection.adaptation import proposal as flips
+from mtmlib.fit.selection.search import modes
 from mtmlib.fit.spatial import adaptation as shifts
 from mtmlib.fit.spatial import starts as map_starts
 
@@ -75,7 +78,20 @@ def many_odds_ratios(rows: int, columns: int, true: int, seed: int) -> Run:
     return partial(mtmlib.fit_regression, x, y, family="binomial")
 
 
+def regression(simulate: Callable[[int], Any], seed: int) -> Run:
+    return partial(mtmlib.fit_regression, *simulate(seed)[:2])
+
+
 CASES: dict[str, Callable[[int], Run]] = {
+    **{
+        shape.__name__: partial(regression, partial(hidden_modes.planted, shape))
+        for shape in hidden_modes.SHAPES
+    },
+    **{
+        f"signals-{name}": partial(regression, partial(signals.simulate, signals.SHAPES[name]))
+        for name in ("wide", "unequal", "serial", "factors")
+    },
+    "long_total": partial(regression, hidden_modes.long_total),
     **{name: lambda seed, name=name: fits.CASES[name]()[0] for name in fits.CASES},
     **{name: partial(planted_group, name) for name in dense_groups.CASES},
     "unequal": partial(planted_blocks, [500, *[15] * 4], [0.05, *[0.5] * 4], 0.02),
@@ -111,6 +127,10 @@ def value(constant: Any) -> Callable[[Any], Any]:
     return lambda old: constant
 
 
+def nothing(old: Any) -> Callable[..., Any]:
+    return lambda *given: []
+
+
 def first_argument(old: Any) -> Callable[..., Any]:
     return lambda first, *rest: first
 
@@ -130,7 +150,26 @@ NETWORKS, MAPS, LOGISTIC = (
 )
 GROUPS = "two-cliques incomplete bipartite sparse large eight-cliques strong-communities"
 PAPER = "blogs-in-2 books-in-3 email-in-4"
+REGRESSIONS = " ".join(
+    [shape.__name__ for shape in hidden_modes.SHAPES]
+    + ["long_total signals-wide signals-unequal signals-serial signals-factors tecator riboflavin"]
+)
+CORRELATED = "tecator riboflavin n3finemapping"
 HEURISTICS = {
+    "regression: screening": Heuristic(modes, "screen", nothing, REGRESSIONS),
+    "regression: long strides": Heuristic(modes, "_STRIDE", value(4), REGRESSIONS),
+    "regression: neighbourhoods": Heuristic(modes, "_best_subsets", nothing, REGRESSIONS),
+    "regression: pairs": Heuristic(modes.ModeSearch, "_best_pairs", nothing, REGRESSIONS),
+    "regression: large groups": Heuristic(modes.ModeSearch, "_extend_large_groups", nothing, REGRESSIONS),
+    "regression: bans": Heuristic(modes.ModeSearch, "_ban_each", nothing, REGRESSIONS),
+    "regression: pairs for members": Heuristic(modes.ModeSearch, "_replace_by_pairs", nothing, REGRESSIONS),
+    "regression: exchanges": Heuristic(modes.ModeSearch, "_swap", nothing, REGRESSIONS),
+    "regression: several passes": Heuristic(modes, "_MOST_PASSES", value(1), REGRESSIONS),
+    "proposal: learning": Heuristic(flips.JumpAdaptation, "update", second_argument, CORRELATED, 200_000),
+    "proposal: masked columns": Heuristic(flips, "_MASKED", value(0), CORRELATED, 200_000),
+    "proposal: likely swaps": Heuristic(flips, "_LIKELY_SWAP", value(0), CORRELATED, 200_000),
+    "proposal: jumps in clusters": Heuristic(jumps, "_clusters", nothing, CORRELATED, 200_000),
+    "proposal: jumps to other modes": Heuristic(jumps, "_differences", nothing, CORRELATED, 200_000),
     "network: starts by degree": Heuristic(network_starts, "cluster", by_community_alone, NETWORKS),
     "network: several attempts": Heuristic(
         network_starts.StartSearch, "find", lambda old: lambda *given, **_: old(*given, 1), NETWORKS

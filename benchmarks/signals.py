@@ -90,14 +90,19 @@ def pruned_score(score: Callable[[list[int]], float], members: list[int]) -> flo
     return best
 
 
-def shortfall(shape: Shape, seed: int, iterations: int = SHORT) -> float:
-    """Return by how much the planted mode beats the fit's best model."""
+def simulate(shape: Shape, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the design, the response and the true columns."""
     rng = np.random.default_rng(seed)
     x = shape.columns(rng, shape.n, shape.p)
     x, true = (x - x.mean(axis=0)) / x.std(axis=0), rng.choice(shape.p, shape.signals, replace=False)
     effects = rng.standard_normal(shape.signals)
     mean = x[:, true] @ (np.sign(effects) if shape.equal_effects else effects)
-    y = mean + mean.std() * np.sqrt(1 / shape.explained - 1) * rng.standard_normal(shape.n)
+    return x, mean + mean.std() * np.sqrt(1 / shape.explained - 1) * rng.standard_normal(shape.n), true
+
+
+def shortfall(shape: Shape, seed: int, iterations: int = SHORT) -> float:
+    """Return by how much the planted mode beats the fit's best model."""
+    x, y, true = simulate(shape, seed)
     options = {"iterations": iterations, "chains": 1, "quiet": True}
     if shape.kind == "locus":
         r = x.T @ (y / y.std()) / shape.n

@@ -4,35 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.hidden_modes import SHAPES, long_total, planted, total_and_parts
 from mtmlib import fit_regression
-
-
-def opposite_effects(random, x):
-    x[:, -1] = 0.97 * x[:, 3] + 0.24 * x[:, -1]
-    return 2.2 * (x[:, 3] - x[:, -1]), [3, x.shape[1] - 1]
-
-
-def total_and_parts(random, x):
-    rest = x[:, 0].copy()
-    x[:, 0] = 0.99 * x[:, 1:5].sum(axis=1) / 2 + 0.14 * rest
-    return 0.8 * rest, [0, 1, 2, 3, 4]
-
-
-def proxy_for_many(random, x):
-    total = x[:, 1:9].sum(axis=1) / 8**0.5
-    x[:, 0] = 0.93 * total + 0.37 * x[:, 0]
-    return 2.5 * total, [*range(1, 9)]
-
-
-def difference_under_a_factor(random, x):
-    x += 4 * random.normal(size=(len(x), 1))
-    return 0.4 * (x[:, 7] - x[:, 70]), [7, 70]
-
-
-def curvature_of_a_spectrum(random, x):
-    for j in range(1, x.shape[1]):
-        x[:, j] = 0.97 * x[:, j - 1] + 0.243 * x[:, j]
-    return 1.8 * (x[:, 40] - 2 * x[:, 42] + x[:, 44]), [40, 42, 44]
 
 
 def log_posterior(x, y, members):
@@ -42,18 +15,8 @@ def log_posterior(x, y, members):
     return -len(members) * np.log(p * (1 + rows) ** 0.5) - (rows - 1) / 2 * np.log1p(rss / y.var())
 
 
-def planted(shape, seed):
-    random = np.random.default_rng(seed)
-    x = random.normal(size=(500, 400))
-    signal, members = shape(random, x)
-    return x, signal + random.normal(size=len(x)), members
-
-
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(
-    "shape",
-    [opposite_effects, total_and_parts, proxy_for_many, difference_under_a_factor, curvature_of_a_spectrum],
-)
+@pytest.mark.parametrize("shape", SHAPES)
 def test_a_mode_that_forward_selection_misses_is_found(shape, seed):
     x, y, members = planted(shape, seed)
     assert log_posterior(x, y, members) > log_posterior(x, y, []) + 5
@@ -64,10 +27,7 @@ def test_a_mode_that_forward_selection_misses_is_found(shape, seed):
 
 
 def test_a_total_of_more_parts_than_a_column_has_partners_is_found():
-    random = np.random.default_rng(1)
-    x = random.normal(size=(1500, 1000))
-    y = 0.9 * x[:, 0] + random.normal(size=1500)
-    x[:, 0] = 0.99 * x[:, 1:31].sum(axis=1) / 30**0.5 + 0.14 * x[:, 0]
+    x, y = long_total(1)
     assert log_posterior(x, y, range(31)) > log_posterior(x, y, []) + 5
     assert set(fit_regression(x, y, quiet=True).table.query("pip > 0.9")["variable"]) == {
         f"x{j}" for j in range(31)
