@@ -120,6 +120,16 @@ def time_series(rng: Generator, p: int = 20) -> Case:
     return Case(data, {"x0"}, {}, "--serial", {"serial": True})
 
 
+def shuffled_series(rng: Generator) -> Case:
+    """The rows are in no order, and a column that is left out has their times."""
+    data, truth, *_ = time_series(rng)
+    data = data.assign(day=np.arange(len(data))).sample(frac=1, random_state=rng)
+    in_order = partial(pd.DataFrame.sort_values, by="day")
+    return Case(
+        data, truth, {"exclude": "day"}, "Sort the rows", {"exclude": "day", "serial": True}, in_order
+    )
+
+
 def families(rng: Generator, count: int = 25, children: int = 20, p: int = 600) -> Case:
     """Large sibships, in no order, whose trait has a part that the family shares."""
     parents = haplotypes(rng, rng.uniform(0.2, 0.5, p), 4 * count, 0.0).reshape(2, 2, count, p)
@@ -212,6 +222,7 @@ BROKEN: dict[str, Simulation] = {
     "few_sites": few_sites,
     "time_series": time_series,
     "wide_series": partial(time_series, p=300),
+    "shuffled_series": shuffled_series,
     "families": families,
     "skewed": skewed,
     "skewed_about_zero": partial(skewed, transform="rank"),

@@ -16,6 +16,7 @@ FAILS = {
     "binary_visits": "groups",
     "few_sites": "groups",
     "time_series": "serial correlation",
+    "shuffled_series": "serial correlation",
     "families": "relatedness",
     "skewed": "skew and outliers",
     "rare_event": "a binary response",
@@ -87,3 +88,10 @@ def test_the_report_shows_the_checks_with_text_as_text(table, tmp_path):
 
 def test_a_fit_stored_before_the_checks_has_no_failures():
     assert load_fit(ROOT / "tests" / "released" / "fits" / "regression").failed_checks == []
+
+
+def test_another_outcome_that_is_left_out_is_not_taken_for_a_time():
+    random = np.random.default_rng(0)
+    table = SUITABLE["independent"](random).table
+    table["twin"] = table["y"] + random.normal(0, 0.2, len(table))
+    assert fit(table, exclude="twin").failed_checks == []

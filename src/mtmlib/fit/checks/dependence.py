@@ -24,6 +24,7 @@ _FEWEST_GROUPS = 5  # A column with fewer values is more likely a dosage or anot
 _MOST_FIXED = 20  # A factor with more levels is better fitted by a variance than by a mean for each.
 _SORTED = 0.05  # A response is taken for sorted if fewer of its steps than this go against the rest.
 _SMOOTH = 0.5  # Most columns of a time series have this autocorrelation, and few of a sorted table.
+_STRETCH = 1000  # So many successive rows give an autocorrelation to about 0.03.
 
 
 class Grouping(NamedTuple):
@@ -126,27 +127,28 @@ class Dependence:
             return _NAME_THE_UNIT + self._using("groups", "COLUMN")
         return "If it names a patient, site or other unit, " + self._using("groups", one.column)
 
-    def check_order(self, response: Floats, candidates: NDArray[Any]) -> None:
+    def check_order(self, response: Floats, candidates: NDArray[Any], groupings: Sequence[Grouping]) -> None:
         """The candidates tell a table that was sorted by its response from a series that rises."""
-        name, steps = "serial correlation", np.diff(response)
-        found = self._test(
-            partial(between_neighbours, first=slice(None, -1), second=slice(1, None)),
-            _by_order(len(response)),
-        )
-        if found.p_value < LEVEL and min((steps > 0).mean(), (steps < 0).mean()) < _SORTED:
-            jumps = np.diff(candidates, axis=0).var(axis=0) / candidates.var(axis=0)
-            if 1 - np.median(jumps) / 2 < _SMOOTH:
-                self._verdicts.append((0, Verdict(name, None, "The rows look sorted by the response.")))
-                return
-        advice = (
-            f"If the rows are in time order, {self._using('serial')} If they are sorted by site or batch, "
-            "give that column to --groups."
-        )
-        if "serial" in self._in_use:
+        time = _time_column(candidates, groupings)
+        order = np.argsort(time.values) if time else np.arange(len(response))
+        name, steps = "serial correlation", np.diff(response[order])
+        found = self._test(partial(between_neighbours, first=order[:-1], second=order[1:]), _by_order(order))
+        is_sorted = min((steps > 0).mean(), (steps < 0).mean()) < _SORTED
+        if found.p_value < LEVEL and is_sorted and not _are_smooth(candidates[order[:_STRETCH]]):
+            self._verdicts.append((0, Verdict(name, None, "The rows look sorted by the response.")))
+            return
+        seen = f"The residuals of successive rows are correlated at {found.size:.2f}."
+        if time:
+            seen = f"In the order of {time.column!r}, the residuals are correlated at {found.size:.2f}."
+            advice = f"Sort the rows by that column, and {self._using('serial')}"
+        elif "serial" in self._in_use:
             advice = "--serial has not removed that. Add the responses of the last few rows as covariates."
-        self._add(
-            name, found, f"The residuals of successive rows are correlated at {found.size:.2f}.", advice
-        )
+        else:
+            advice = (
+                f"If the rows are in time order, {self._using('serial')} If they are sorted by site or "
+                "batch, give that column to --groups."
+            )
+        self._add(name, found, seen, advice)
 
     def check_kinship(self, markers: NDArray[Any]) -> None:
         found = self._test(partial(by_kinship, markers=markers), _by_ancestry(markers))
@@ -175,9 +177,34 @@ def _by_groups(groups: NDArray[Any]) -> Iterator[Whitener]:
     yield from map(GroupedSeries(groups, None).whitener, _SHARES)
 
 
-def _by_order(rows: int) -> Iterator[Whitener]:
-    series = GroupedSeries(None, np.arange(rows))
-    yield from (series.whitener(0.0, value) for value in _AUTOCORRELATIONS)
+def _are_smooth(rows: NDArray[Any]) -> bool:
+    """Whether most columns change slowly down these rows."""
+    varying = rows[:, (rows != rows[0]).any(axis=0)].astype(float)
+    jumps = np.diff(varying, axis=0).var(axis=0) / varying.var(axis=0)
+    return bool(jumps.size and 1 - np.median(jumps) / 2 >= _SMOOTH)
+
+
+def _time_column(candidates: NDArray[Any], groupings: Sequence[Grouping]) -> Grouping | None:
+    """Find a column that was left out, and whose order makes the candidates a series, if the rows' does not.
+
+    The residuals have no say, since they also follow the order of any other outcome that was left out.
+    """
+    for one in groupings:
+        if one.role == "left out" and one.values.dtype != object and np.isfinite(one.values).all():
+            earliest = pd.Series(one.values).nsmallest(_STRETCH)
+            if earliest.is_unique and _are_smooth(candidates[earliest.index]):
+                return None if _are_smooth(candidates[:_STRETCH]) else one
+    return None
+
+
+def _by_order(order: NDArray[Any]) -> Iterator[Whitener]:
+    series = GroupedSeries(None, np.arange(len(order)))
+    for apply, log_determinant in (series.whitener(0.0, value) for value in _AUTOCORRELATIONS):
+        yield Whitener(partial(_reordered, apply, order), log_determinant)
+
+
+def _reordered(apply: Callable[[Floats], Floats], order: NDArray[Any], values: Floats) -> Floats:
+    return apply(values[order])
 
 
 def _by_ancestry(markers: NDArray[Any]) -> Iterator[Whitener]:

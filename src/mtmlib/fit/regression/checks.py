@@ -54,7 +54,7 @@ def check_regression(
     dependence = Dependence(residuals, Rivals(whitened, terms, len(members), count), remedies.of_rows)
     dependence.check_repeats(some, data.response, data.rows.genome is not None)
     dependence.check_groups(data.groupings, set(candidates.terms["column"].iloc[members]))
-    dependence.check_order(data.response, some)
+    dependence.check_order(data.response, some, data.groupings)
     if not remedies.computes_kinship and (markers := _markers(data)) is not None:
         dependence.check_kinship(whiten(markers))
     verdicts = dependence.verdicts()
