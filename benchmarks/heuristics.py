@@ -1,20 +1,23 @@
 """What is lost on hard cases when one heuristic of a search for starts, or of a proposal, is switched off.
 
 `python -m benchmarks.heuristics` tries all; words on the command line choose those whose names hold one.
-A search is judged by the log posterior of its worst chain after a very short run, and a proposal by the least
-effective sample size of a longer one. Each figure is a mean over seeds. The public data sets are those of
-`benchmarks.fits`, and one that is absent is left out.
+A linear regression's search is judged by the log of the posterior mass that it finds, another search by the
+log posterior of its worst chain after a very short run, and a proposal by the least effective sample size of
+a longer one. Each figure is a mean over seeds. The public data sets are those of `benchmarks.fits`, and one
+that is absent is left out.
 """
 
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stderr
 from functools import cache, partial
+from io import StringIO
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from scipy.special import logsumexp
 
 import mtmlib
 from benchmarks import dense_groups, fits, hidden_modes, signals
@@ -31,7 +34,7 @@ from mtmlib.fit.spatial import adaptation as shifts
 from mtmlib.fit.spatial import starts as map_starts
 
 SEEDS, SHORT = range(3), 64
-Run = Callable[..., Fit]
+Run = partial[Fit]
 
 
 def planted_group(name: str, seed: int) -> Run:
@@ -82,6 +85,12 @@ def regression(simulate: Callable[[int], Any], seed: int) -> Run:
     return partial(mtmlib.fit_regression, *simulate(seed)[:2])
 
 
+def most_rows(name: str, seed: int) -> Run:
+    """Each seed leaves out another tenth of the rows, and so has other modes."""
+    table, response = fits.CASES[name]()[0].args
+    return partial(mtmlib.fit_regression, table.sample(frac=0.9, random_state=seed), response)
+
+
 CASES: dict[str, Callable[[int], Run]] = {
     **{
         shape.__name__: partial(regression, partial(hidden_modes.planted, shape))
@@ -91,7 +100,10 @@ CASES: dict[str, Callable[[int], Run]] = {
         f"signals-{name}": partial(regression, partial(signals.simulate, signals.SHAPES[name]))
         for name in ("wide", "unequal", "serial", "factors")
     },
+    **{f"most-of-{name}": partial(most_rows, name) for name in ("tecator", "riboflavin")},
     "long_total": partial(regression, hidden_modes.long_total),
+    # Only about one such data set in twenty needs the long strides. The last of these seeds gives one.
+    "total-in-few-rows": partial(regression, lambda seed: hidden_modes.long_total(seed + 3, (600, 500), 2)),
     **{name: lambda seed, name=name: fits.CASES[name]()[0] for name in fits.CASES},
     **{name: partial(planted_group, name) for name in dense_groups.CASES},
     "unequal": partial(planted_blocks, [500, *[15] * 4], [0.05, *[0.5] * 4], 0.02),
@@ -152,7 +164,8 @@ GROUPS = "two-cliques incomplete bipartite sparse large eight-cliques strong-com
 PAPER = "blogs-in-2 books-in-3 email-in-4"
 REGRESSIONS = " ".join(
     [shape.__name__ for shape in hidden_modes.SHAPES]
-    + ["long_total signals-wide signals-unequal signals-serial signals-factors tecator riboflavin"]
+    + ["long_total total-in-few-rows signals-wide signals-unequal signals-serial signals-factors"]
+    + ["tecator riboflavin most-of-tecator most-of-riboflavin"]
 )
 CORRELATED = "tecator riboflavin n3finemapping"
 HEURISTICS = {
@@ -206,20 +219,27 @@ HEURISTICS = {
 }
 
 
+def judged(run: Run, seed: int, iterations: int) -> float:
+    spy = patch.object(modes.ModeSearch, "__init__", autospec=True, side_effect=modes.ModeSearch.__init__)
+    with spy as searches, redirect_stderr(StringIO()):
+        fit = run(seed=seed, iterations=iterations, quiet=True)
+    if iterations != SHORT:
+        return fit.summary["min_ess"]
+    heights = np.median(fit._draws.log_posterior, axis=1)
+    if fit.summary["model"] != "regression":
+        return heights.min()
+    if run.keywords.get("family") == "binomial":
+        return heights.max()  # Only one chain starts at the mode that the search has found.
+    return logsumexp([*searches.call_args.args[0].found.values()])
+
+
 @cache
 def outcome(case: str, iterations: int, without: str | None) -> float:
-    values = []
     with ExitStack() as stack:
         if without:
             owner, attribute, switch, *_ = HEURISTICS[without]
             stack.enter_context(patch.object(owner, attribute, switch(getattr(owner, attribute))))
-        for seed in SEEDS:
-            fit = CASES[case](seed)(seed=seed, iterations=iterations, quiet=True)
-            heights = np.median(fit._draws.log_posterior, axis=1)
-            # Only one chain of a regression starts at the mode that the search has found.
-            height = heights.max() if fit.summary["model"] == "regression" else heights.min()
-            values.append(height if iterations == SHORT else fit.summary["min_ess"])
-    return float(np.mean(values))
+        return float(np.mean([judged(CASES[case](seed), seed, iterations) for seed in SEEDS]))
 
 
 def loss(name: str, case: str) -> str:
@@ -228,7 +248,7 @@ def loss(name: str, case: str) -> str:
         on, off = outcome(case, iterations, None), outcome(case, iterations, name)
     except FileNotFoundError:
         return f"{case} left out"
-    return f"{case} {off - on:+.0f} nats" if iterations == SHORT else f"{case} ESS {on:.0f} to {off:.0f}"
+    return f"{case} {off - on:+.1f} nats" if iterations == SHORT else f"{case} ESS {on:.0f} to {off:.0f}"
 
 
 if __name__ == "__main__":

@@ -52,10 +52,12 @@ def planted(shape: Callable[..., Signal], seed: int) -> tuple[np.ndarray, np.nda
     return x, signal + random.normal(size=len(x)), members
 
 
-def long_total(seed: int) -> tuple[np.ndarray, np.ndarray]:
+def long_total(
+    seed: int, shape: tuple[int, int] = (1500, 1000), effect: float = 0.9
+) -> tuple[np.ndarray, np.ndarray]:
     """The response is the error in a total of 30 parts, which are more than a column has partners."""
     random = np.random.default_rng(seed)
-    x = random.normal(size=(1500, 1000))
-    y = 0.9 * x[:, 0] + random.normal(size=1500)
+    x = random.normal(size=shape)
+    y = effect * x[:, 0] + random.normal(size=len(x))
     x[:, 0] = 0.99 * x[:, 1:31].sum(axis=1) / 30**0.5 + 0.14 * x[:, 0]
     return x, y
