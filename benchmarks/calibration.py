@@ -17,7 +17,9 @@ import argparse
 import logging
 import os
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr
 from functools import cache
+from io import StringIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,7 +53,7 @@ class Study:
 
     def __init__(self, number: int, tuning: bool = False, variants: int = VARIANTS) -> None:
         self.random = random = np.random.default_rng([number, tuning])
-        sources = populations(tuning)
+        sources = [one for one in populations(tuning) if one.shape[1] >= variants]
         source = sources[random.integers(len(sources))]
         first = random.integers(source.shape[1] - variants + 1)
         x = source[:, first : first + variants].astype(float)
@@ -135,10 +137,11 @@ def judged(study: Study, sets: list[set[str]], warned: bool) -> Outcome:
     return Outcome(len(study.causal), len(found), [*map(len, sets)], false, warned)
 
 
-def outcomes(kind: str, loci: int, tuning: bool) -> Iterator[Outcome]:
+def outcomes(kind: str, loci: int, tuning: bool, variants: int = VARIANTS) -> Iterator[Outcome]:
     for number in range(loci):
-        study = Study(number, tuning)
-        fit = mtmlib.fit_locus(**inputs(study, kind), chains=2, iterations=6000, quiet=True)
+        study = Study(number, tuning, variants)
+        with redirect_stderr(StringIO()):
+            fit = mtmlib.fit_locus(**inputs(study, kind), chains=2, iterations=6000, quiet=True)
         sets = [set(members) for _, members in fit.tables["credible_sets"].groupby("set")["variable"]]
         # Chains this short may be too short for the convergence check, whose warning comes first.
         yield judged(study, sets, len(fit.summary["warnings"]) > (not fit.converged))
@@ -159,10 +162,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration")
     parser.add_argument("kinds", nargs="*", metavar="KIND", help=f"any of {', '.join(KINDS)}")
     parser.add_argument("--loci", type=int, default=120, help="the number of loci of each kind")
+    parser.add_argument("--variants", type=int, default=VARIANTS, help="the number in each locus")
     parser.add_argument("--tuning", action="store_true", help="use the loci on which constants were chosen")
     given = parser.parse_args()
     if unknown := [kind for kind in given.kinds if kind not in KINDS]:
         parser.error(f"there is no kind {unknown[0]!r}")
     logging.basicConfig(handlers=[logging.NullHandler()])
     for kind in given.kinds or KINDS:
-        print(row(kind, list(outcomes(kind, given.loci, given.tuning))), flush=True)
+        print(row(kind, list(outcomes(kind, given.loci, given.tuning, given.variants))), flush=True)

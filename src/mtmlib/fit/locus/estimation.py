@@ -1,10 +1,13 @@
 """Estimate the sizes of a locus's errors by maximum likelihood, and find its outliers.
 
 Any subset of the variants has a likelihood of the same form. So the sizes are estimated on the few hundred
-that are closest to the signals, and the whole matrix is factorised once, with those sizes.
+that are closest to the signals, and the whole matrix is factorised with those sizes. But a panel's errors add
+up over the variants, and with more variants than people its matrix is singular. So if the whole locus then
+fits badly, the sizes are raised until it fits.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
@@ -31,6 +34,7 @@ It costs weak signals beside strong ones, and spares false sets.
 _MOST_ROUNDS = 5  # The sizes and the terms are fitted in turn, and seldom change after three rounds.
 _NEAREST = 300  # So many variants fix a variance to about 8%. The time grows with the cube of this number.
 _MOST_PEAKS, _PEAK = 10, 4.5  # They are the neighbours of up to so many peaks, each with at least this score.
+_MISFIT = 1.1  # A residual χ² of this multiple of its expectation changes a z-score by under 5%.
 _MOST_FLOOR = 0.03
 """Negative eigenvalues are outweighed by a variance up to this size. A larger one would cost power."""
 
@@ -55,6 +59,16 @@ def fit_errors(scores: Scores, ld_error: float, is_known: bool) -> ErrorFit:
     errors = _Search(nearest, default, is_known).best()
     if not is_known and errors.ld > default.ld:
         errors = errors._replace(ld=_CAUTION * errors.ld)
+    fit = _explained(scores, errors)
+    may_be_panel = len(nearest.values) < scores.count and (ld_error or not is_known)
+    if not may_be_panel or fit.explanation.misfit < _MISFIT + 3 * math.sqrt(2 / scores.count):
+        return fit
+    errors, terms = fit.errors if is_known else _with_panel(scores, fit), fit.explanation.terms
+    del fit  # Its precision may take a gigabyte.
+    return _explained(scores, _widened(scores, errors, terms))
+
+
+def _explained(scores: Scores, errors: Errors) -> ErrorFit:
     while True:
         try:
             precision = precision_from(scores.root(errors))
@@ -65,6 +79,33 @@ def fit_errors(scores: Scores, ld_error: float, is_known: bool) -> ErrorFit:
             errors = errors._replace(floor=min(_MOST_FLOOR, float(f"{floor:.1g}")))
         else:
             return ErrorFit(errors, explain(scores, errors, precision), precision)
+
+
+def _with_panel(scores: Scores, fit: ErrorFit) -> Errors:
+    """Raise λ to that of the panel that would cause the misfit.
+
+    The inverse of a matrix of rank k from B people is B / (B - k) times too large, by the mean of the inverse
+    Wishart distribution. Here k counts the eigenvalues that exceed what is added to the diagonal.
+    """
+    added = scores.ridge(fit.errors) + scores.variances(fit.errors)
+    rank = (1 - added * fit.precision.diagonal())[scores.is_first].sum()
+    ld_error = min((1 - 1 / fit.explanation.misfit) / rank, _MOST["ld"])
+    return fit.errors._replace(ld=max(fit.errors.ld, float(f"{ld_error:.1g}")))
+
+
+def _widened(scores: Scores, errors: Errors, terms: Terms) -> Errors:
+    """Raise the absolute error until the whole locus fits, by Newton's method on the misfit's reciprocal."""
+    for _ in range(_MOST_ROUNDS):
+        fit = fit_terms(scores, errors, terms, _solver(scores.root(errors)))
+        if fit.misfit < _MISFIT:
+            break
+        absolute = errors.absolute + fit.variance * (fit.misfit - 1)
+        errors = errors._replace(absolute=min(float(f"{absolute:.2g}"), _MOST["absolute"]))
+    return errors
+
+
+def _solver(root: Floats) -> Callable[[Floats], Floats]:
+    return partial(cho_solve, (root, True), check_finite=False)
 
 
 def _nearest_to_peaks(scores: Scores) -> NDArray[np.int64]:
@@ -124,6 +165,6 @@ class _Search:
 
     def _log_posterior(self, terms: Terms, background: float, errors: Errors) -> float:
         root = self._root(errors, background)
-        fit = fit_terms(self._scores, errors, terms, partial(cho_solve, (root, True), check_finite=False))
+        fit = fit_terms(self._scores, errors, terms, _solver(root))
         changed = sum(size != default for size, default in zip(errors, self._default, strict=True))
         return round(fit.log_likelihood - float(np.log(root.diagonal()).sum()) - _PRICE * changed, 3)

@@ -33,6 +33,10 @@ class Explanation(NamedTuple):
     """By how much each outlier exceeds what the effects and the other variants predict."""
     log_likelihood: float
     """Less the terms' prices, and without the determinant of C + D."""
+    misfit: float
+    """The residual χ² over its expectation."""
+    variance: float
+    """The residual χ² over the rate at which it falls, as a variance is added to every score."""
 
 
 def fit_terms(scores: Scores, errors: Errors, terms: Terms, solve: Callable[[Floats], Floats]) -> Explanation:
@@ -41,15 +45,22 @@ def fit_terms(scores: Scores, errors: Errors, terms: Terms, solve: Callable[[Flo
     is_outlier, variants = np.array(terms, int) >= p, np.array(terms, int) % p
     columns = np.where(is_outlier[:, None], variants[:, None] == np.arange(p), scores.rows(errors, variants))
     columns = np.vstack([columns, scores.values]) * scores.is_first
-    products = columns @ solve(columns.T)
+    solved = solve(columns.T)
+    products = columns @ solved
     gram, response = products[:-1, :-1] + np.eye(size) / scores.largest_variance, products[:-1, -1]
     sizes = np.linalg.solve(gram, response)
     dispersion = scores.dispersion(errors, variants[~is_outlier], sizes[~is_outlier])
-    deviance = (scores.is_first.sum() - size) * math.log(dispersion) + (
-        products[-1, -1] - sizes @ response
-    ) / dispersion
+    degrees, squares = scores.is_first.sum() - size, products[-1, -1] - sizes @ response
+    weighted = solved @ np.append(-sizes, 1)
     price = np.where(is_outlier, _OUTLIER_PRICE, _EFFECT_PRICE).sum()
-    return Explanation(terms, variants[is_outlier], sizes[is_outlier], -deviance / 2 - price)
+    return Explanation(
+        terms,
+        variants[is_outlier],
+        sizes[is_outlier],
+        log_likelihood=-(degrees * math.log(dispersion) + squares / dispersion) / 2 - price,
+        misfit=squares / dispersion / max(degrees, 1),
+        variance=squares / (weighted @ weighted or math.inf),
+    )
 
 
 def explain(scores: Scores, errors: Errors, precision: Floats) -> Explanation:
