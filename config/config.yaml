@@ -27,7 +27,7 @@ studies:
 
   sbm:
     replicates: 50
-    batch: 25
+    batch: 20
     samplers: [mh, mtm, lbmh]
     weights: [ord, sqrt, min, max]
     trials: [5, 10, 50, 100, 500, 1000, 2000, 5000]
@@ -87,7 +87,7 @@ studies:
 
   gaussian:
     replicates: 30
-    batch: 30
+    batch: 15
     samplers: [mh, mtm]
     weights: [ord, sqrt, min, max]
     trials: [10, 100, 1000]
