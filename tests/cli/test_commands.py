@@ -9,7 +9,6 @@ import pytest
 
 from mtmlib import fit_regression, load_fit
 from mtmlib.cli import main
-from mtmlib.fit.output import report
 from mtmlib.samplers.registry import SAMPLERS
 
 DIABETES = "fit regression examples/diabetes.csv --response target"
@@ -19,7 +18,7 @@ SHORT = "--iterations 200 --chains 2"
 @pytest.fixture(autouse=True)
 def _among_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(report, "render", lambda *parts: "")
+    monkeypatch.setattr("mtmlib.fit.pipeline.render", lambda *parts: "")
     assert main(["examples"]) == 0
 
 

@@ -159,6 +159,7 @@ def test_kinship_leaves_out_the_chromosome_and_is_computed_once(tmp_path, monkey
     assert widths == [240, 120, 120]
 
 
+@pytest.mark.slow
 def test_the_mice_have_gemmas_share_of_variance(public_data):
     """The figure is that of GEMMA 0.98.5, with `-gk 1`."""
     folder = public_data / "mouse_hs1940"

@@ -8,7 +8,6 @@ from filelock import FileLock
 
 from mtmlib import InputError, fit_regression, load_fit
 from mtmlib.fit import threads
-from mtmlib.fit.output import report
 from mtmlib.fit.run import runner, schedule, stopping
 from mtmlib.fit.run.diagnostics import Check, check
 from mtmlib.fit.run.draws import Draws
@@ -18,7 +17,7 @@ SHORT = {"iterations": 400, "chains": 2}
 
 @pytest.fixture(autouse=True)
 def _blank_reports(monkeypatch):
-    monkeypatch.setattr(report, "render", lambda *parts: "")
+    monkeypatch.setattr("mtmlib.fit.pipeline.render", lambda *parts: "")
 
 
 def contents(folder):

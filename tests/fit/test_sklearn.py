@@ -61,6 +61,7 @@ def test_the_attributes_are_the_fits_in_the_order_of_the_features():
 @pytest.mark.parametrize(
     ("kind", "y"), [(BayesianRegressor, Y), (BayesianClassifier, np.where(Y > 5, "no", "yes"))]
 )
+@pytest.mark.slow
 def test_a_search_over_a_pipeline_rejects_a_prior_that_admits_nothing(kind, y):
     steps = make_pipeline(StandardScaler(), kind(**QUICK))
     search = GridSearchCV(steps, {f"{kind.__name__.lower()}__kappa": [500, 1]}, cv=2, error_score="raise")

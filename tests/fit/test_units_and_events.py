@@ -47,7 +47,7 @@ def test_bare_numbers_are_read_in_the_fits_unit_with_a_warning(fit, caplog):
 
 
 def test_a_stored_fit_of_genotypes_keeps_its_covariates_units(tmp_path, monkeypatch):
-    monkeypatch.setattr("mtmlib.fit.output.report.render", lambda *_: "")
+    monkeypatch.setattr("mtmlib.fit.pipeline.render", lambda *_: "")
     bed, people = tmp_path / "set.bed", TABLE.assign(iid=[f"p{row}" for row in range(40)])
     to_bed(bed, NUMBERS % 3.0, {"iid": people["iid"]})
     mtmlib.fit_regression(bed, "y", phenotypes=people, covariates="dose", out=tmp_path / "fit", **QUICK)

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning
 @pytest.fixture
 def run(plan_of, monkeypatch):
     """Run what is due, write the index, and return its listing. The fits' reports are left empty."""
-    monkeypatch.setattr("mtmlib.fit.output.report.render", lambda *_: "")
+    monkeypatch.setattr("mtmlib.fit.pipeline.render", lambda *_: "")
 
     def run_block(block):
         running.run_batch(list(filter(is_due, plan_of(block).requests)))
@@ -120,7 +120,7 @@ def test_a_fit_that_dies_loses_no_other_and_is_tried_again(genome, run, monkeypa
 def test_a_fit_that_was_cut_off_goes_on_from_its_checkpoint(genome, run, monkeypatch):
     block = genome | {"response": "a"}
     with monkeypatch.context() as patch:
-        patch.setattr("mtmlib.fit.output.report.render", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+        patch.setattr("mtmlib.fit.pipeline.render", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
         assert run(block)["status"].tolist() == ["failed"]
     with monkeypatch.context() as patch:
         patch.setattr(running, "_remove_result", lambda request: pytest.fail("The fit began again."))

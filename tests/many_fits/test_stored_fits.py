@@ -45,7 +45,7 @@ def put(name, text):
 @pytest.fixture(autouse=True)
 def locus(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mtmlib.fit.output.report.render", lambda *_: "<html></html>")
+    monkeypatch.setattr("mtmlib.fit.pipeline.render", lambda *_: "<html></html>")
     for name, versions in VERSIONS.items():
         put(name, versions[0])
     alone()  # Each batch then finds the kernels loaded.
@@ -137,7 +137,7 @@ def disturb(block, chance, patch):
             put(name, usual)
         case "kill":
             put(name, other)
-            patch.setattr("mtmlib.fit.output.report.render", lambda *_: kill())
+            patch.setattr("mtmlib.fit.pipeline.render", lambda *_: kill())
             run(block)
         case "stop":
             put(name, other)
@@ -146,6 +146,7 @@ def disturb(block, chance, patch):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MTMLIB_TEST_SEQUENCES", 3))))
+@pytest.mark.slow
 def test_after_any_edits_deletions_and_interruptions_one_more_run_gives_fresh_results(seed, monkeypatch):
     chance, block = random.Random(seed), LOCUS | {"kappa": 1.0, "each": {"seed": [1, 2]}}
     run(block)

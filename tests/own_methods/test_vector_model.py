@@ -43,6 +43,7 @@ def moves_of(model, sampler=MTM(4), iterations=200, backend="auto"):  # noqa: B0
 
 
 @pytest.mark.parametrize("name", registry.SAMPLERS)
+@pytest.mark.slow
 def test_every_sampler_is_compiled_and_makes_the_chain_of_plain_python(name):
     _, sampler = registry.build(name, potts_model(), trials=40, weight="sqrt", warmup=40)
     with ThreadPoolExecutor(1) as pool:  # With a pool, nothing is compiled.

@@ -3,9 +3,10 @@
 The imports are lazy, so that a workflow can list its inputs without loading pandas.
 """
 
+from __future__ import annotations  # A NamedTuple would evaluate its annotations, and so import pandas.
+
 import logging
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,8 +33,7 @@ class Genome(NamedTuple):
     is_elsewhere: np.ndarray  # for every variant in the file, whether it is off the region's chromosome
 
 
-@dataclass(frozen=True)
-class Genotypes:
+class Genotypes(NamedTuple):
     dosages: Any  # samples x variants: column-major int8, float32 if means were filled in, or StoredDosages
     response: np.ndarray  # float64, or text if it has just two values
     covariates: pd.DataFrame
