@@ -179,7 +179,6 @@ HEURISTICS = {
     "regression: exchanges": Heuristic(modes.ModeSearch, "_swap", nothing, REGRESSIONS),
     "regression: several passes": Heuristic(modes, "_MOST_PASSES", value(1), REGRESSIONS),
     "proposal: learning": Heuristic(flips.JumpAdaptation, "update", second_argument, CORRELATED, 200_000),
-    "proposal: masked columns": Heuristic(flips, "_MASKED", value(0), CORRELATED, 200_000),
     "proposal: likely swaps": Heuristic(flips, "_LIKELY_SWAP", value(0), CORRELATED, 200_000),
     "proposal: jumps in clusters": Heuristic(jumps, "_clusters", nothing, CORRELATED, 200_000),
     "proposal: jumps to other modes": Heuristic(jumps, "_differences", nothing, CORRELATED, 200_000),

@@ -22,13 +22,13 @@ from mtmlib.fit.selection.starts import SelectionSearch
 from mtmlib.models.base import State
 from mtmlib.models.bvs import VariableSelection
 from mtmlib.models.bvs.partners import swap_weights
-from mtmlib.models.bvs.swaps import ANY_COLUMN, ProposalTables, tabulate
+from mtmlib.models.bvs.swaps import ProposalTables, tabulate
 from mtmlib.samplers.registry import SamplerName
 
 _NEWEST = 0.6  # The last round is as long as all the earlier ones, and had a better proposal.
 _POWER = 0.8  # This flattens the inclusion probabilities, which are rough and were learnt elsewhere.
 _LEAST_DROP_WEIGHT = 0.05  # Even a member that seems certain is dropped at times, in case it is not.
-_LIKELY, _MASKED, _UNIFORM = 0.75, 0.1, 0.15
+_LIKELY, _UNIFORM = 0.85, 0.15
 """The shares of the additions. More for the likely columns mixes faster, but finds unseen ones later."""
 _LEAST_SWAP, _LIKELY_SWAP = 0.02, 20
 """A swap's weight is scaled by the first, plus the second times the geometric mean of its probabilities."""
@@ -87,10 +87,8 @@ class JumpAdaptation(Adaptation):
     def _tables(self, pip: Floats) -> ProposalTables:
         """Add columns by their probability, drop them by its complement, and swap among likely partners."""
         partners, drop_weights = swap_weights(self._search.closest), np.maximum(1 - pip, _LEAST_DROP_WEIGHT)
-        # Two correlated columns can mask each other, so that one shows its worth only once the other is in.
-        masked = partners @ (pip / (partners.sum(axis=1) + ANY_COLUMN))
         usable = np.isfinite(self._model.penalties)
-        parts = (_LIKELY, pip**_POWER * drop_weights), (_MASKED, masked), (_UNIFORM, usable)
+        parts = (_LIKELY, pip**_POWER * drop_weights), (_UNIFORM, usable)
         chances = np.sum([share * part / (part.sum() or 1) for share, part in parts], axis=0) + 1e-12
 
         roots = np.sqrt(pip)
