@@ -12,6 +12,7 @@ import numpy as np
 from mtmlib.backends.jit.compilers import INNER_COMPILER
 from mtmlib.errors import InputError
 
+# Numba's stubs leave out the options that are used here.
 njit: Any = numba.njit
 overload: Any = numba.extending.overload
 

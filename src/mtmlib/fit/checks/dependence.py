@@ -132,7 +132,9 @@ class Dependence:
         time = _time_column(candidates, groupings)
         order = np.argsort(time.values) if time else np.arange(len(response))
         name, steps = "serial correlation", np.diff(response[order])
-        found = self._test(partial(between_neighbours, first=order[:-1], second=order[1:]), _by_order(order))
+        # Slices spare copies of the model's terms, which are large in a long table.
+        first, second = (order[:-1], order[1:]) if time else (slice(None, -1), slice(1, None))
+        found = self._test(partial(between_neighbours, first=first, second=second), _by_order(order))
         is_sorted = min((steps > 0).mean(), (steps < 0).mean()) < _SORTED
         if found.p_value < LEVEL and is_sorted and not _are_smooth(candidates[order[:_STRETCH]]):
             self._verdicts.append((0, Verdict(name, None, "The rows look sorted by the response.")))

@@ -60,10 +60,11 @@ def fit_errors(scores: Scores, ld_error: float, is_known: bool) -> ErrorFit:
     if not is_known and errors.ld > default.ld:
         errors = errors._replace(ld=_CAUTION * errors.ld)
     fit = _explained(scores, errors)
-    may_be_panel = len(nearest.values) < scores.count and (ld_error or not is_known)
+    may_be_panel = len(nearest.values) < scores.count and ld_error > 0
     if not may_be_panel or fit.explanation.misfit < _MISFIT + 3 * math.sqrt(2 / scores.count):
         return fit
-    errors, terms = fit.errors if is_known else _with_panel(scores, fit), fit.explanation.terms
+    errors = fit.errors if is_known else _with_panel(scores, fit)
+    terms = fit.explanation.terms
     del fit  # Its precision may take a gigabyte.
     return _explained(scores, _widened(scores, errors, terms))
 
@@ -97,7 +98,7 @@ def _widened(scores: Scores, errors: Errors, terms: Terms) -> Errors:
     """Raise the absolute error until the whole locus fits, by Newton's method on the misfit's reciprocal."""
     for _ in range(_MOST_ROUNDS):
         fit = fit_terms(scores, errors, terms, _solver(scores.root(errors)))
-        if fit.misfit < _MISFIT:
+        if fit.misfit < _MISFIT or errors.absolute == _MOST["absolute"]:
             break
         absolute = errors.absolute + fit.variance * (fit.misfit - 1)
         errors = errors._replace(absolute=min(float(f"{absolute:.2g}"), _MOST["absolute"]))
